@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -154,7 +154,7 @@ func (c *character) measureDrift(window []float32) {
 func (c *character) measureBefore(window []float32) {
 	const dominant = 10 // noise at -7 dB SNR gives 6
 	samples := window[sampleAt(c.at(-1)):sampleAt(c.start)]
-	c.afterSound = 2*dsp.Dot(samples, samples)/float32(len(samples)) > dominant*square(c.before[space]*c.expected[space])
+	c.afterSound = 2*kernel.Dot(samples, samples)/float32(len(samples)) > dominant*square(c.before[space]*c.expected[space])
 }
 
 // An edge is looked at over edgeTicks on either side, clear of its own blur.

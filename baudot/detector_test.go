@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/testvectors"
 )
 

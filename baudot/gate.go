@@ -3,7 +3,7 @@ package baudot
 import (
 	"math"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -21,7 +21,7 @@ const (
 
 // The gate has four lanes across the range of space, four across that of mark,
 // and eight beside them that hear only what else is on the line.
-var gateBank = dsp.NewToneBank(hop+taper, cycles(
+var gateBank = kernel.NewToneBank(hop+taper, cycles(
 	1725, 1775, 1825, 1875,
 	1342, 1381, 1419, 1458,
 	900, 1010, 1120, 1200, 1590, 2020, 2120, 2230,
@@ -57,7 +57,7 @@ type gate struct {
 	blocks     [64]block // a ring
 	newest     uint
 	floor      float32 // the least power of a start bit
-	projection dsp.Projection
+	projection kernel.Projection
 }
 
 // at returns block i of the window.

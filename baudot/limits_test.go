@@ -12,8 +12,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/testvectors"
 )
 
@@ -145,11 +146,11 @@ func TestRecordings(t *testing.T) {
 		"tty-alphabet.wav":   {"ABCDEFGHIJKLMNOPQRSTUVWXYZ"},
 		"tty-digits-44k.wav": {"0123456789"},
 	}
-	paths, err := filepath.Glob(filepath.Join(detectortest.Recording(t, "audio"), "*"))
+	paths, err := filepath.Glob(filepath.Join(fixture.Recording(t, "audio"), "*"))
 	require.NoError(t, err)
 	require.Greater(t, len(paths), len(want))
 	for _, path := range paths {
-		events := hear(t, detectortest.Load(t, path))
+		events := hear(t, fixture.Load(t, path))
 		assert.Equal(t, want[filepath.Base(path)], runs(events), path)
 		for _, ev := range events {
 			assert.Empty(t, ev.Doubt, path)
@@ -161,8 +162,8 @@ func TestRecordings(t *testing.T) {
 func prompts(tb testing.TB) []float32 {
 	tb.Helper()
 	var speech []float32
-	for _, path := range detectortest.Prompts(tb, "en_US_f_Allison/demo-*") {
-		speech = append(speech, detectortest.Load(tb, path)...)
+	for _, path := range fixture.Prompts(tb, "en_US_f_Allison/demo-*") {
+		speech = append(speech, fixture.Load(tb, path)...)
 	}
 	return speech
 }

@@ -1,6 +1,6 @@
 package baudot
 
-import "github.com/trunktone/trunktone/internal/dsp"
+import "github.com/trunktone/trunktone/internal/kernel"
 
 // A reader fits a character to the window and measures it. Whether the result
 // is a character at all is for the judge.
@@ -55,7 +55,7 @@ func (r *reader) expects(s *sender) bool {
 		return true
 	}
 	var heard [2]float32
-	var p dsp.Projection
+	var p kernel.Projection
 	for bit, hz := range s.freqHz {
 		fineBanks[bit].Project(&p, r.window[cursor:])
 		heard[bit] = sqrt(p.Power[fineLane(bit, hz)]) / s.amplitude[bit]

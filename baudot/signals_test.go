@@ -9,13 +9,14 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 )
 
 const ms = time.Millisecond
 
-func TestMain(m *testing.M) { detectortest.Seeded(m) }
+func TestMain(m *testing.M) { fixture.Seeded(m) }
 
 // A keyer makes test signals by its own arithmetic, apart from the Generator.
 type keyer struct {

@@ -9,8 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/testvectors"
 )
 
@@ -34,7 +35,7 @@ func TestLimitCases(t *testing.T) {
 	for preset, c := range map[testvectors.Preset]dtmf.Config{
 		testvectors.Strict: dtmf.StrictConfig(), testvectors.Normal: dtmf.DefaultConfig(), testvectors.Relaxed: dtmf.RelaxedConfig(),
 	} {
-		detectortest.LimitCases(t, testvectors.DTMF, preset, func(samples []float32) string {
+		fixture.LimitCases(t, testvectors.DTMF, preset, func(samples []float32) string {
 			var got []string
 			for _, ev := range detectortest.Run(newDetector(t, c), samples) {
 				if ev.Phase == pcm.Ended {

@@ -9,9 +9,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/testvectors"
 )
 
@@ -37,7 +38,7 @@ func TestLimitCases(t *testing.T) {
 	for preset, c := range map[testvectors.Preset]mf.Config{
 		testvectors.Strict: mf.StrictConfig(), testvectors.Normal: mf.DefaultConfig(), testvectors.Relaxed: mf.RelaxedConfig(),
 	} {
-		detectortest.LimitCases(t, testvectors.MF, preset, func(samples []float32) string {
+		fixture.LimitCases(t, testvectors.MF, preset, func(samples []float32) string {
 			var got []string
 			for _, ev := range detectortest.Run(newDetector(t, c), samples) {
 				if ev.Phase == pcm.Ended {

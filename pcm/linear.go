@@ -4,13 +4,13 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 // DecodeInt16 appends 16-bit linear samples to dst, scaled to ±1.
 func DecodeInt16(dst []float32, linear []int16) []float32 {
 	dst, added := extend(dst, len(linear))
-	dsp.Widen(added, linear)
+	kernel.Widen(added, linear)
 	return dst
 }
 

@@ -15,6 +15,10 @@ import (
 // generator runs at it.
 const Rate = 8000
 
+// Never is a stream time later than any event, some 73 years in. Unlike the
+// largest Duration, it can be added to without overflow.
+const Never time.Duration = 1 << 61
+
 const samplePeriod = time.Second / Rate
 
 // A Source yields audio as an [io.Reader] yields bytes: Read fills some of

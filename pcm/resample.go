@@ -5,7 +5,7 @@ import (
 	"math"
 	"sync/atomic"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 // The sampling rates that can be resampled, in hertz.
@@ -105,7 +105,7 @@ func (r *Resampler) emit(dst []float32, count int) []float32 {
 	whole, part := f.down/f.up, f.down%f.up
 	for i := range out {
 		if f.grid == f.up {
-			out[i] = dsp.Dot(f.row(phase), input)
+			out[i] = kernel.Dot(f.row(phase), input)
 		} else {
 			out[i] = f.between(phase, input)
 		}
@@ -178,7 +178,7 @@ func (f *polyphase) outputsWithin(n, phase int) int {
 // between filters input at a phase that falls between two rows.
 func (f *polyphase) between(phase int, input []float32) float32 {
 	i, rest := phase*f.grid/f.up, phase*f.grid%f.up
-	before, after := dsp.Dot(f.row(i), input), dsp.Dot(f.row(i+1), input)
+	before, after := kernel.Dot(f.row(i), input), kernel.Dot(f.row(i+1), input)
 	return before + (after-before)*float32(rest)/float32(f.up)
 }
 

@@ -10,11 +10,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm"
 )
 
-func TestMain(m *testing.M) { detectortest.Seeded(m) }
+func TestMain(m *testing.M) { fixture.Seeded(m) }
 
 var rates = []int{4000, 4001, 7999, 8001, 11025, 16000, 22050, 44100, 48000, 1234567 / 4, 383999, 384000}
 

@@ -77,8 +77,8 @@ func (a *arbiter) enqueue(p pulse) {
 // known returns the time before which every pulse has been added, given the
 // time that the detectors have settled.
 func (a *arbiter) known(now, heard time.Duration) time.Duration {
-	if now == never {
-		return never
+	if now == pcm.Never {
+		return pcm.Never
 	}
 	if a.awaited != nil {
 		heard = min(heard, a.awaited.Start-outOfBandSkew)

@@ -10,17 +10,18 @@ import (
 
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/supervision"
 	"github.com/trunktone/trunktone/tones"
 )
 
 const ms = time.Millisecond
 
-func TestMain(m *testing.M) { detectortest.Seeded(m) }
+func TestMain(m *testing.M) { fixture.Seeded(m) }
 
 // sines returns tones at −13 dBm0 each, or silence if there are none.
 func sines(d time.Duration, freqHz ...float64) []float32 {

@@ -152,7 +152,7 @@ func isBrief(ev supervision.Event) bool {
 // decide returns the events that keep their names, in order for each source.
 // The detectors have settled heard, and other events to come start after others.
 func (r *referee) decide(now, heard, others time.Duration) []Event {
-	if r.warningOn && r.live && now != never {
+	if r.warningOn && r.live && now != pcm.Never {
 		r.warnings.extend(now)
 	}
 	var waiting Detectors
@@ -185,7 +185,7 @@ func (r *referee) ready(e *entry, now, heard time.Duration) bool {
 
 // earliest returns the first start among the held events of some sources.
 func (r *referee) earliest(sources Detectors) time.Duration {
-	first := never
+	first := pcm.Never
 	for i := range r.held {
 		if e := &r.held[i]; e.source&sources != 0 {
 			first = min(first, e.Start)

@@ -1,6 +1,10 @@
 package pipeline
 
-import "time"
+import (
+	"time"
+
+	"github.com/trunktone/trunktone/pcm"
+)
 
 // A detector is a [Detector] with its own type of event.
 type detector[E any] interface {
@@ -68,7 +72,7 @@ func (r *runner[E]) flush() {
 
 func (r *runner[E]) settled() time.Duration {
 	if r.detector == nil {
-		return never
+		return pcm.Never
 	}
 	return r.detector.Settled() + r.owed
 }

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"errors"
-	"math"
 	"time"
 
 	"github.com/trunktone/trunktone/baudot"
@@ -21,9 +20,6 @@ const (
 
 	// longestPause is longer than the silence within any tone or run of text.
 	longestPause = 30 * time.Second
-
-	// never is later than any event, with room to add to it.
-	never = time.Duration(math.MaxInt64 / 2)
 )
 
 var silence [pcm.Rate / 10]float32
@@ -242,7 +238,7 @@ func (s *Stream) step(dst []Event, last bool) []Event {
 		others = min(others, s.custom[i].settled())
 	}
 	if last {
-		now, pairs, sounds, others = never, never, never, never
+		now, pairs, sounds, others = pcm.Never, pcm.Never, pcm.Never, pcm.Never
 	}
 
 	for _, ev := range s.arbiter.decide(now, pairs) {

@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/internal/detectortest"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/supervision"
 	"github.com/trunktone/trunktone/tones"
 )

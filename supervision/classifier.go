@@ -48,7 +48,7 @@ func NewClassifier(end End, limits Limits) (*Classifier, error) {
 	if err := limits.Validate(); err != nil {
 		return nil, err
 	}
-	return &Classifier{end: end, inCall: end, limits: limits, due: never, assumed: never}, nil
+	return &Classifier{end: end, inCall: end, limits: limits, due: pcm.Never, assumed: pcm.Never}, nil
 }
 
 // Observe advances to the time of a change, takes the change, and appends to
@@ -80,7 +80,7 @@ func (c *Classifier) Observe(dst []Event, change Change) []Event {
 // Advance says that nothing has changed before now, and appends the events that
 // this settles.
 func (c *Classifier) Advance(dst []Event, now time.Duration) []Event {
-	c.now = max(c.now, min(now, never/2))
+	c.now = max(c.now, min(now, pcm.Never/2))
 	c.edges.horizon = c.now
 	if c.mismatch.Kind != 0 && c.now-c.mismatch.Start >= longestReport {
 		dst = finish(dst, &c.mismatch, c.mismatch.Start+longestReport, true)
@@ -95,7 +95,7 @@ func (c *Classifier) Skip(dst []Event, lost time.Duration) []Event {
 	if lost <= 0 {
 		return dst
 	}
-	end := c.now + min(lost, never/2)
+	end := c.now + min(lost, pcm.Never/2)
 	if !c.started {
 		c.origin = end
 		return c.Advance(dst, end)
@@ -111,7 +111,7 @@ func (c *Classifier) Skip(dst []Event, lost time.Duration) []Event {
 // go on, as it does after the last row of a log of changes; an event that rests
 // on that is in doubt.
 func (c *Classifier) Flush(dst []Event) []Event {
-	c.edges.horizon = never
+	c.edges.horizon = pcm.Never
 	dst = c.decide(dst)
 	c.edges.horizon = c.now
 	dst = finish(dst, &c.lasting, c.now, true)
@@ -138,7 +138,7 @@ func (c *Classifier) Deadline() (time.Duration, bool) {
 			due = min(due, confirmed)
 		}
 	}
-	if due == never {
+	if due == pcm.Never {
 		return 0, false
 	}
 	return due, true

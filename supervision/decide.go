@@ -8,7 +8,7 @@ import (
 
 // decide explains as many of the pending edges as it can.
 func (c *Classifier) decide(dst []Event) []Event {
-	for c.due = never; c.due == never; {
+	for c.due = pcm.Never; c.due == pcm.Never; {
 		if c.lasting.Kind != 0 && c.undecided()-c.lasting.Start >= longestReport {
 			dst = finish(dst, &c.lasting, c.lasting.Start+longestReport, true)
 		}
@@ -25,17 +25,17 @@ func (c *Classifier) decide(dst []Event) []Event {
 func (c *Classifier) explainFirst(dst []Event) (_ []Event, due time.Duration) {
 	if c.offHook && c.dials(c.inCall) {
 		t, due := c.trainAt(0)
-		if due != never {
+		if due != pcm.Never {
 			return dst, due
 		}
 		if t.pulses > 0 {
 			c.since = t.End()
 			ev := t.event()
-			if c.edges.horizon == never && c.now-t.End() < c.limits.Interdigit && t.next == len(c.edges.at) {
+			if c.edges.horizon == pcm.Never && c.now-t.End() < c.limits.Interdigit && t.next == len(c.edges.at) {
 				ev.Doubt = "the input ends before the digit is sure to be over"
 			}
 			dst = append(dst, c.qualify(ev))
-			return c.consume(dst, t.next, t.kept[:2*t.pulses]...), never
+			return c.consume(dst, t.next, t.kept[:2*t.pulses]...), pcm.Never
 		}
 	}
 
@@ -44,7 +44,7 @@ func (c *Classifier) explainFirst(dst []Event) (_ []Event, due time.Duration) {
 		return dst, away.over
 	}
 	if !away.changes() {
-		return c.consume(dst, away.next), never
+		return c.consume(dst, away.next), pcm.Never
 	}
 	edge := c.edges.realEdge(away)
 	start, needed := c.edges.at[edge], c.timeToLast()
@@ -54,7 +54,7 @@ func (c *Classifier) explainFirst(dst []Event) (_ []Event, due time.Duration) {
 	// From an unknown end, dial pulses show that a short off-hook was a seizure.
 	if !lasts && !c.offHook && c.dials(c.end) && c.wink == 0 && r.ended {
 		t, due := c.trainAt(r.by.first)
-		if due != never {
+		if due != pcm.Never {
 			return dst, due
 		}
 		lasts = t.pulses > 0 && t.inLimits
@@ -63,10 +63,10 @@ func (c *Classifier) explainFirst(dst []Event) (_ []Event, due time.Duration) {
 	switch {
 	case lasts:
 		ev := c.lastingEvent(start)
-		return c.begin(c.consume(dst, away.next, edge), ev), never
+		return c.begin(c.consume(dst, away.next, edge), ev), pcm.Never
 	case r.ended:
 		dst = c.pulse(dst, pcm.Span{Start: start, Duration: r.until - start})
-		return c.consume(dst, r.by.next, edge, r.edge), never
+		return c.consume(dst, r.by.next, edge, r.edge), pcm.Never
 	}
 	return dst, r.dueFor(start + needed)
 }
@@ -124,7 +124,7 @@ func (c *Classifier) lastingEvent(start time.Duration) Event {
 		ev.Kind, c.inCall = Seize, UnknownEnd
 		ev.Doubt = "may be an answer: the end is unknown"
 	}
-	if seen := c.now - start; c.edges.horizon == never && seen < needed {
+	if seen := c.now - start; c.edges.horizon == pcm.Never && seen < needed {
 		ev.Doubt = "the input ends " + inMilliseconds(seen) + " into it"
 	}
 	ev = c.qualify(ev) // over the time that decides it

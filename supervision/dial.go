@@ -36,7 +36,7 @@ func (c *Classifier) trainAt(i int) (t train, due time.Duration) {
 		return t, first.over
 	}
 	if !first.changes() {
-		return t, never
+		return t, pcm.Never
 	}
 	// A slow dial is still read as a train, to be reported as out of limits.
 	longest := min(l.PulseBreak.Max*3/2, l.Disconnect-1)
@@ -46,7 +46,7 @@ func (c *Classifier) trainAt(i int) (t train, due time.Duration) {
 		start := closed.until
 		open := c.edges.runFrom(closed.by.next, hold)
 		if open.until-start > longest {
-			return t.interrupted(start, l), never
+			return t.interrupted(start, l), pcm.Never
 		}
 		if !open.ended {
 			return t, open.dueFor(start + longest + 1)
@@ -54,7 +54,7 @@ func (c *Classifier) trainAt(i int) (t train, due time.Duration) {
 		t.add(closed, open, l)
 		closed = c.edges.runFrom(open.by.next, hold)
 		if closed.until-open.until >= l.Interdigit || t.pulses == mostPulses && closed.ended {
-			return t.finished(l), never
+			return t.finished(l), pcm.Never
 		}
 		if !closed.ended {
 			return t, closed.dueFor(open.until + l.Interdigit)

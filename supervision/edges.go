@@ -1,14 +1,16 @@
 package supervision
 
-import "time"
+import (
+	"time"
+
+	"github.com/trunktone/trunktone/pcm"
+)
 
 const (
 	// contactBounce is the longest time between two bounces of one contact.
 	contactBounce = 5 * time.Millisecond
 	// longestChatter cuts endless chatter into bursts that can be judged.
 	longestChatter = 500 * time.Millisecond
-	// never is later than any stream time, with room to add a limit to it.
-	never = time.Duration(1 << 62)
 )
 
 // edges holds the times at which the hook flipped and that are not yet
@@ -100,13 +102,13 @@ func (e *edges) runFrom(i int, hold time.Duration) run {
 		}
 		i = b.next
 	}
-	return run{until: e.horizon, due: never}
+	return run{until: e.horizon, due: pcm.Never}
 }
 
 // dueFor returns when to look again at a run that has not ended, to learn
 // whether it lasts until t.
 func (r run) dueFor(t time.Duration) time.Duration {
-	if r.due != never {
+	if r.due != pcm.Never {
 		return r.due
 	}
 	return t

@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	sv "github.com/trunktone/trunktone/supervision"
 )
 

@@ -5,7 +5,7 @@ import (
 	"math/cmplx"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -46,7 +46,7 @@ type look struct {
 // edges and can hide a short pulse.
 type SFReceiver struct {
 	cfg     SFConfig
-	bank    *dsp.Bank
+	bank    *kernel.Bank
 	weakest float64 // the amplitude of MinLevel
 	drop    float64 // the tone's lasting amplitude over its first
 
@@ -80,7 +80,7 @@ func NewSFReceiver(cfg SFConfig) (*SFReceiver, error) {
 		frequencies = append(frequencies, (cfg.FreqHz+offset)/pcm.Rate)
 	}
 	hann := func(i int) float64 { return 1 - math.Cos(2*math.Pi*(float64(i)+0.5)/sfWindow) }
-	r := &SFReceiver{cfg: cfg, bank: dsp.NewToneBank(sfWindow, frequencies, hann), weakest: cfg.MinLevel.Amplitude(), drop: 1}
+	r := &SFReceiver{cfg: cfg, bank: kernel.NewToneBank(sfWindow, frequencies, hann), weakest: cfg.MinLevel.Amplitude(), drop: 1}
 	if cfg.HighFor > 0 {
 		r.drop = min(1, cfg.Level.Amplitude()/cfg.HighLevel.Amplitude())
 	}
@@ -151,7 +151,7 @@ func (r *SFReceiver) restart() {
 }
 
 func (r *SFReceiver) measure() {
-	var p dsp.Projection
+	var p kernel.Projection
 	r.bank.Project(&p, r.window[:])
 	l := look{amplitude: math.Sqrt(float64(p.Power[0])), total: 2 * float64(p.Energy) / sfWindow}
 	var guard float32

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	"github.com/trunktone/trunktone/tones"
 )
 

@@ -105,7 +105,7 @@ func (d *Detector) Skip(dst []Event, lost time.Duration) []Event {
 func (d *Detector) Flush(dst []Event) []Event {
 	d.namer.events = dst
 	d.interrupt(0)
-	d.namer.expire(forever)
+	d.namer.expire(pcm.Never)
 	d.expire()
 	return d.handBack()
 }
@@ -140,7 +140,7 @@ func (d *Detector) interrupt(lost time.Duration) {
 func (d *Detector) restart(at time.Duration) {
 	d.history.restart(at)
 	d.gate.reset()
-	d.tried, d.echoAt, d.audioEnd = 0, 0, forever
+	d.tried, d.echoAt, d.audioEnd = 0, 0, pcm.Never
 	d.previous.end, d.previous.sure = 0, false
 }
 
@@ -162,7 +162,7 @@ func (d *Detector) step() {
 		d.tried |= offered
 		d.look()
 	}
-	if d.audioEnd == forever {
+	if d.audioEnd == pcm.Never {
 		d.expire()
 	}
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	tv "github.com/trunktone/trunktone/testvectors"
 	"github.com/trunktone/trunktone/tones"
 )

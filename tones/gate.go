@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -62,10 +62,10 @@ func (r *rules) cover(freqHz, reachHz, spacingHz float64) set {
 
 // newBanks gives each lane a sine window, scaled so that the lane's own tone
 // comes out at its amplitude.
-func newBanks(lanes []lane) []*dsp.Bank {
-	var banks []*dsp.Bank
-	for group := range slices.Chunk(lanes, dsp.Lanes) {
-		banks = append(banks, dsp.NewBank(gateSamples, func(index, i int) (even, odd float64) {
+func newBanks(lanes []lane) []*kernel.Bank {
+	var banks []*kernel.Bank
+	for group := range slices.Chunk(lanes, kernel.Lanes) {
+		banks = append(banks, kernel.NewBank(gateSamples, func(index, i int) (even, odd float64) {
 			t := float64(i) - (gateSamples-1)/2.0
 			if index >= len(group) || -t > float64(group[index].samples)/2 {
 				return 0, 0
@@ -88,7 +88,7 @@ type gate struct {
 	// latest holds the projections for the last three hops, newest first, and
 	// loud the lanes that count in each. They are made only when needed, and
 	// stale says how many are not.
-	latest [3][]dsp.Projection
+	latest [3][]kernel.Projection
 	loud   [3]set
 	stale  int
 	exact  set // the lanes that were exactly steady a hop ago
@@ -101,7 +101,7 @@ func newGate(p *plan) gate {
 	amplitude := (p.cfg.MinLevel - gateMarginDB).Amplitude()
 	g := gate{floor: float32(amplitude * amplitude)}
 	for i := range g.latest {
-		g.latest[i] = make([]dsp.Projection, len(p.banks))
+		g.latest[i] = make([]kernel.Projection, len(p.banks))
 	}
 	return g
 }
@@ -133,7 +133,7 @@ func (g *gate) project(p *plan, h *history) {
 				// make unpredictable.
 				lanes = lanes>>1 | math.Float32bits(least-power)&(1<<31)
 			}
-			loud |= set(lanes>>(32-dsp.Lanes)) << (i * dsp.Lanes)
+			loud |= set(lanes>>(32-kernel.Lanes)) << (i * kernel.Lanes)
 		}
 		g.loud = [3]set{loud, g.loud[0], g.loud[1]}
 	}
@@ -182,7 +182,7 @@ func (g *gate) steady(lanes set) (rough, exact set) {
 	const swell, roughBend, exactBend = 2.5, 1.0, 0.4
 	for ; lanes != 0; lanes &= lanes - 1 {
 		index := uint(bits.TrailingZeros64(lanes))
-		bank, l := index/dsp.Lanes, index%dsp.Lanes
+		bank, l := index/kernel.Lanes, index%kernel.Lanes
 		a, b, c := &g.latest[0][bank], &g.latest[1][bank], &g.latest[2][bank]
 		// For a steady sine b² = ac.
 		re := b.Even[l]*b.Even[l] - b.Odd[l]*b.Odd[l] - a.Even[l]*c.Even[l] + a.Odd[l]*c.Odd[l]
@@ -211,7 +211,7 @@ func (g *gate) standsOut(h *history, f *form, low, high, exact set) bool {
 		return false
 	}
 	if g.restAt != h.now {
-		var p dsp.Projection
+		var p kernel.Projection
 		backgroundBank().Project(&p, h.read(h.now-hop, hop))
 		sf, hum := p.Power[0], p.Power[1]+p.Power[2]+p.Power[3]
 		g.rest, g.restAt = p.Energy*2/hop-sfMargin*sf-humMargin*hum, h.now
@@ -220,14 +220,14 @@ func (g *gate) standsOut(h *history, f *form, low, high, exact set) bool {
 }
 
 // backgroundBank measures SF, and hum of 50 or 60 Hz with its next harmonics.
-var backgroundBank = sync.OnceValue(func() *dsp.Bank {
-	return dsp.NewToneBank(hop, []float64{sfHz / float64(pcm.Rate), 50.0 / pcm.Rate, 100.0 / pcm.Rate, 175.0 / pcm.Rate}, nil)
+var backgroundBank = sync.OnceValue(func() *kernel.Bank {
+	return kernel.NewToneBank(hop, []float64{sfHz / float64(pcm.Rate), 50.0 / pcm.Rate, 100.0 / pcm.Rate, 175.0 / pcm.Rate}, nil)
 })
 
 func (g *gate) strongest(lanes set) (power float32) {
 	for ; lanes != 0; lanes &= lanes - 1 {
 		index := bits.TrailingZeros64(lanes)
-		power = max(power, g.latest[1][index/dsp.Lanes].Power[index%dsp.Lanes])
+		power = max(power, g.latest[1][index/kernel.Lanes].Power[index%kernel.Lanes])
 	}
 	return power
 }

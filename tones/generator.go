@@ -60,7 +60,7 @@ func NewGenerator(t Tone, cfg GeneratorConfig) (pcm.Source, error) {
 		return synth.Play(cycle), nil
 	}
 	if cadence.Then == Stop {
-		cycle = append(cycle, synth.Segment{Duration: forever})
+		cycle = append(cycle, synth.Segment{Duration: pcm.Never})
 	}
 
 	i, left := 0, pcm.Samples(cfg.Duration)

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -68,23 +68,23 @@ func (h *history) offset() float32 {
 // commit cleans the hop that has been gathered, and makes it the latest.
 func (h *history) commit() {
 	block := h.ring[h.at : h.at+hop]
-	h.energy = dsp.Dot(block, block)
+	h.energy = kernel.Dot(block, block)
 	if !(h.energy < wildSample*wildSample) {
 		for i, s := range block {
 			if !(math.Abs(float64(s)) < wildSample) {
 				block[i] = h.offset()
 			}
 		}
-		h.energy = dsp.Dot(block, block)
+		h.energy = kernel.Dot(block, block)
 	}
 	// The speck keeps silence from decaying the mean into slow denormal numbers.
 	const speck = 1e-12
-	h.dc += (dsp.Dot(block, ones)/hop - h.dc + speck) / float32(min(h.now/hop+1, dcHops))
+	h.dc += (kernel.Dot(block, ones)/hop - h.dc + speck) / float32(min(h.now/hop+1, dcHops))
 	if offset := h.offset(); offset != 0 {
 		for i := range block {
 			block[i] -= offset
 		}
-		h.energy = dsp.Dot(block, block)
+		h.energy = kernel.Dot(block, block)
 	}
 	if h.at == 0 {
 		copy(h.ring[historySamples:], block)

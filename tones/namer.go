@@ -42,7 +42,7 @@ func (n *namer) reject(b *burst) {
 // starting before horizon has been heard. It returns the earliest start still
 // to be reported, and the sounds that a run is waiting for.
 func (n *namer) expire(horizon time.Duration) (earliest time.Duration, expected set) {
-	earliest, n.busy = forever, false
+	earliest, n.busy = pcm.Never, false
 	for i := range n.trains {
 		t := &n.trains[i]
 		if t.idle() {

@@ -8,7 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/pcm"
 )
 
 const (
@@ -29,7 +30,7 @@ type set = uint64
 // read-only once made.
 type plan struct {
 	rules
-	banks []*dsp.Bank
+	banks []*kernel.Bank
 }
 
 type rules struct {
@@ -116,7 +117,7 @@ func (r *rules) pattern(t Tone, c Cadence) pattern {
 		s := &r.sounds[i]
 		s.alone, s.brief = s.alone || !p.melody, s.brief || b.On < brief
 		p.sounds |= 1 << i
-		if b.On == forever {
+		if b.On == pcm.Never {
 			p.then, p.held = Hold, 1<<i
 		} else {
 			p.steps = append(p.steps, step{sound: 1 << i, freqHz: b.FreqHz[0], on: b.On, off: b.Off})

@@ -74,15 +74,12 @@ const (
 	Hold
 )
 
-// forever is the length of a steady burst: some decades.
-const forever = time.Duration(1) << 60
-
 // bursts spells c out: every burst has its frequencies, in order, and a steady
 // stretch is a burst that lasts forever.
 func (t Tone) bursts(c Cadence) []Burst {
 	bursts := slices.Clone(c.Bursts)
 	if len(bursts) == 0 || c.Then == Hold {
-		bursts = append(bursts, Burst{On: forever})
+		bursts = append(bursts, Burst{On: pcm.Never})
 	}
 	for i := range bursts {
 		if len(bursts[i].FreqHz) == 0 {

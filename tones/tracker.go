@@ -5,7 +5,7 @@ import (
 	"math/cmplx"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -149,10 +149,10 @@ func (t *tracker) mix(h *history) {
 	for ; (t.slice+1)*sliceStep <= h.now; t.slice++ {
 		x := h.read((t.slice-1)*sliceStep, 2*sliceStep)
 		at := t.slice & frameSlices
-		t.energies[at] = float64(dsp.Dot(x, x))
+		t.energies[at] = float64(kernel.Dot(x, x))
 		for i := range t.lines() {
 			o := &t.oscillators[i]
-			o.slices[at] = o.phase * complex(float64(dsp.Dot(x, o.cos[:])), float64(dsp.Dot(x, o.sin[:])))
+			o.slices[at] = o.phase * complex(float64(kernel.Dot(x, o.cos[:])), float64(kernel.Dot(x, o.sin[:])))
 			o.phase *= o.turn
 		}
 		if centre := t.slice - frameSlices/2; centre%2 == 0 {

@@ -9,14 +9,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/desk"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/ali"
 	"github.com/trunktone/trunktone/e911/cad"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cdr"
-	"github.com/trunktone/trunktone/internal/desk"
-	"github.com/trunktone/trunktone/internal/live"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/report"
 )
 
 // deskFlags are what stands behind the trunk that answer takes calls on.

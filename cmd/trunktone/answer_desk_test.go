@@ -11,11 +11,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live/livetest"
 	"github.com/trunktone/trunktone/e911/ali"
 	"github.com/trunktone/trunktone/e911/cad"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cdr"
-	"github.com/trunktone/trunktone/internal/live/livetest"
 )
 
 func loopback(t *testing.T) net.Listener {

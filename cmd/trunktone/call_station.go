@@ -8,13 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/town"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/esa"
-	"github.com/trunktone/trunktone/internal/live"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/report"
 	"github.com/trunktone/trunktone/internal/table"
-	"github.com/trunktone/trunktone/internal/town"
 )
 
 // stationFlags have call take its numbers from a PBX's tables.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
 	"github.com/trunktone/trunktone/internal/decode"
-	"github.com/trunktone/trunktone/internal/report"
 )
 
 func newCheckCommand() *cobra.Command {

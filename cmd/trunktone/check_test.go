@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/callgen"
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/callgen"
+	"github.com/trunktone/trunktone/internal/fixture"
 )
 
 // A judged is a call or a finding.
@@ -204,7 +204,7 @@ func TestAPolledLogIsJudgedToItsPoll(t *testing.T) {
 }
 
 func TestDecodeGivesACallForABareSpill(t *testing.T) {
-	calls := judgedOf(t, trunktone(t, "decode", "--json", detectortest.Recording(t, "audio/trunk-ani-spill.wav")), "call")
+	calls := judgedOf(t, trunktone(t, "decode", "--json", fixture.Recording(t, "audio/trunk-ani-spill.wav")), "call")
 	assert.Equal(t, []judged{{Type: "call", ANI: "2490510", Outcome: "unknown", Channel: 1}}, calls)
 }
 

@@ -12,12 +12,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/internal/batch"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/batch"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/picture"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/internal/decode"
-	"github.com/trunktone/trunktone/internal/picture"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/report"
-	"github.com/trunktone/trunktone/internal/safefile"
 )
 
 // batchFlags say how to go through many recordings.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
@@ -20,8 +20,8 @@ import (
 
 // spokenPrompts returns Debian's English telephone prompts, one after another.
 func spokenPrompts(b *testing.B) (speech []float32) {
-	for _, path := range detectortest.Prompts(b, "en*/[c-z]*") {
-		if speech = append(speech, detectortest.Load(b, path)...); len(speech) > 600*pcm.Rate {
+	for _, path := range fixture.Prompts(b, "en*/[c-z]*") {
+		if speech = append(speech, fixture.Load(b, path)...); len(speech) > 600*pcm.Rate {
 			break
 		}
 	}

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/internal/picture"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/picture"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/safefile"
 )
 
 // runPictured runs a batch and writes its page. The file is opened first, so that

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 )
 
 // pictureCall writes a whole call with a wink that is too long, into the working
@@ -76,7 +76,7 @@ func TestPictureOfEachKindOfInput(t *testing.T) {
 }
 
 func TestPictureOfACapture(t *testing.T) {
-	capture := detectortest.Recording(t, "captures/events-and-audio.pcap")
+	capture := fixture.Recording(t, "captures/events-and-audio.pcap")
 	t.Chdir(t.TempDir())
 	_, page := pictureOf(t, "decode", capture)
 	for _, want := range []string{"packet capture", ", PCMU", `"kind":"dtmf"`, `"png":"`} {

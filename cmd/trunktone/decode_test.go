@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 )
 
 // A decoded is one line of JSON output.
@@ -67,13 +67,13 @@ func generated(tb testing.TB, path string, args ...string) string {
 }
 
 func TestDecodeThirdPartyRecordings(t *testing.T) {
-	table, err := os.ReadFile(detectortest.Recording(t, "expected.tsv"))
+	table, err := os.ReadFile(fixture.Recording(t, "expected.tsv"))
 	require.NoError(t, err)
 	for _, row := range strings.Split(strings.TrimSpace(string(table)), "\n")[1:] {
 		cells := strings.Split(row, "\t")
 		name, kind, want, note := cells[0], cells[1], cells[2], cells[4]
 		t.Run(name, func(t *testing.T) {
-			got := trunktone(t, "decode", "--json", detectortest.Recording(t, name))
+			got := trunktone(t, "decode", "--json", fixture.Recording(t, name))
 			if kind == "format" {
 				requireFormatOutcome(t, got, filepath.Base(name), want)
 				return

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/town"
 	"github.com/trunktone/trunktone/e911/esa"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/town"
 )
 
 func newESACommand() *cobra.Command {

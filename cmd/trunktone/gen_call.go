@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trunktone/trunktone/baudot"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/callgen"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/e911/cama"
-	"github.com/trunktone/trunktone/internal/callgen"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 	"github.com/trunktone/trunktone/pcm/t1"

@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/trunktone/trunktone/internal/safefile"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 	"github.com/trunktone/trunktone/testvectors"

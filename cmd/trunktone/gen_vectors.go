@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/safefile"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/testvectors"
 )

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
 	"github.com/trunktone/trunktone/e911/cama"
-	"github.com/trunktone/trunktone/internal/live"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm/soundcard"
 	"github.com/trunktone/trunktone/supervision"

@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/live"
-	"github.com/trunktone/trunktone/internal/live/livetest"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live/livetest"
 	"github.com/trunktone/trunktone/pcm/soundcard"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 // An outcome is what a run of the program left behind.
@@ -34,7 +34,7 @@ func trunktoneReading(tb testing.TB, stdin io.Reader, args ...string) outcome {
 func TestVersionNamesTheKernel(t *testing.T) {
 	got := trunktone(t, "version")
 	require.Zero(t, got.status)
-	require.Contains(t, got.stdout, "kernel "+dsp.Kernel())
+	require.Contains(t, got.stdout, "kernel "+kernel.Name())
 	require.Equal(t, got, trunktone(t, "--version"))
 }
 

@@ -13,9 +13,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/town"
 	"github.com/trunktone/trunktone/e911/cdr"
 	"github.com/trunktone/trunktone/internal/plain"
-	"github.com/trunktone/trunktone/internal/town"
 )
 
 type simulateFlags struct {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
 	"github.com/trunktone/trunktone/e911/cama"
-	"github.com/trunktone/trunktone/internal/live"
 )
 
 func newTTYCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 func newVersionCommand() *cobra.Command {
@@ -29,5 +29,5 @@ func version() string {
 		release = info.Main.Version
 	}
 	return fmt.Sprintf("trunktone %s, %s %s/%s, kernel %s",
-		release, runtime.Version(), runtime.GOOS, runtime.GOARCH, dsp.Kernel())
+		release, runtime.Version(), runtime.GOOS, runtime.GOARCH, kernel.Name())
 }

@@ -5,19 +5,19 @@ package cama_test
 import (
 	"testing"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 )
 
 // recordedSpeech plays Asterisk's prompts one after another, for ever.
 func recordedSpeech(t *testing.T) func([]float32) {
-	files := detectortest.Prompts(t, "*/*")
+	files := fixture.Prompts(t, "*/*")
 	var next int
 	var voice []float32
 	return func(samples []float32) {
 		for i := range samples {
 			for len(voice) == 0 {
 				// A prime stride mixes the voices.
-				voice = detectortest.Load(t, files[next*7919%len(files)])
+				voice = fixture.Load(t, files[next*7919%len(files)])
 				next++
 			}
 			samples[i] += voice[0]

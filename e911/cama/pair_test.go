@@ -12,7 +12,7 @@ import (
 
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/e911/cama"
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/tones"
@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 	if err := flag.Set("rapid.checks", "2000"); err != nil {
 		panic(err)
 	}
-	detectortest.Seeded(m)
+	fixture.Seeded(m)
 }
 
 // A pair is two machines joined by a model of a trunk, with no audio.

@@ -135,7 +135,7 @@ func (s *session) pumpAudio(r *audioInput, lanes []audioLane, log *hookLog) erro
 		if errors.Is(err, io.EOF) {
 			return s.ctx.Err()
 		}
-		if err = cmp.Or(err, s.settle(forever)); err != nil {
+		if err = cmp.Or(err, s.settle(pcm.Never)); err != nil {
 			return err
 		}
 	}

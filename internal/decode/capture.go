@@ -72,12 +72,12 @@ func (c *captureRun) take(piece capture.Piece) error {
 			c.warn("RTP events with code %d have no meaning here, and are left out", code)
 		}
 	case capture.End:
-		c.play(l, forever)
+		c.play(l, pcm.Never)
 		c.describe(l)
 		c.close(l.lane)
 		delete(c.streams, piece.Channel)
 	default:
-		c.play(l, forever)
+		c.play(l, pcm.Never)
 		l.next, l.samples = piece, append(l.samples[:0], piece.Samples...)
 	}
 	return nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/trunktone/trunktone/internal/ablog"
 	"github.com/trunktone/trunktone/internal/plain"
+	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
 	"github.com/trunktone/trunktone/supervision"
 )
@@ -193,7 +194,7 @@ func (log *hookLog) feed(until time.Duration, most int) {
 func (log *hookLog) finish(s *session) error {
 	const changesPerSettle = 1024
 	for last := log.lanes == nil; !last; {
-		log.feed(forever, changesPerSettle)
+		log.feed(pcm.Never, changesPerSettle)
 		until := log.End
 		if last = !log.more; !last {
 			until = log.next.At
@@ -201,7 +202,7 @@ func (log *hookLog) finish(s *session) error {
 		for _, l := range s.lanes {
 			l.idle(until)
 		}
-		if err := cmp.Or(log.err, s.settle(forever)); err != nil {
+		if err := cmp.Or(log.err, s.settle(pcm.Never)); err != nil {
 			return err
 		}
 	}

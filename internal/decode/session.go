@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -15,8 +14,6 @@ import (
 	"github.com/trunktone/trunktone/pipeline"
 	"github.com/trunktone/trunktone/supervision"
 )
-
-const forever = time.Duration(math.MaxInt64)
 
 // A session is one run. The reader of each kind of input pushes audio into its
 // lanes, and the session merges what comes out of them.
@@ -203,7 +200,7 @@ func (s *session) end(failed bool) error {
 	for _, l := range slices.Clone(s.lanes) {
 		s.close(l)
 	}
-	s.release(forever)
+	s.release(pcm.Never)
 	if sf := s.opts.Pipeline.Hook.SF; sf != nil && !sf.Inverted && s.opts.Calls != nil && !s.sawOnHook && !failed {
 		s.warn("no %g Hz tone was heard, so every channel is taken to be off-hook throughout", sf.FreqHz)
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/mjibson/go-dsp/spectral"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -66,8 +66,8 @@ func (s *survey) add(samples []float32) {
 func (s *survey) weigh() {
 	samples := s.filling
 	s.filling = samples[:0]
-	sum, n := float64(dsp.Dot(samples, ones)), float64(len(samples))
-	power := (float64(dsp.Dot(samples, samples)) - sum*sum/n) / n
+	sum, n := float64(kernel.Dot(samples, ones)), float64(len(samples))
+	power := (float64(kernel.Dot(samples, samples)) - sum*sum/n) / n
 	if !(power > 0) || math.IsInf(power, 0) {
 		return
 	}
@@ -94,7 +94,7 @@ func (s *survey) sound(ch *Channel) Sound {
 	// Without overlap, no segment spans the joint between two frames.
 	joined := make([]float64, len(s.loudest)*frameSamples)
 	for i, f := range s.loudest {
-		mean := dsp.Dot(f.samples, ones) / float32(len(f.samples))
+		mean := kernel.Dot(f.samples, ones) / float32(len(f.samples))
 		for j, sample := range f.samples {
 			joined[i*frameSamples+j] = float64(sample - mean)
 		}

@@ -88,7 +88,7 @@ func (s *session) readT1(farPath string) error {
 		if side.ended {
 			continue
 		}
-		limit := forever
+		limit := pcm.Never
 		for _, side := range sides {
 			limit = min(limit, side.settled())
 		}
@@ -119,7 +119,7 @@ func (s *session) openT1(f *file, sides []*t1Side) ([]*t1Side, error) {
 
 func (side *t1Side) position() time.Duration {
 	if side.ended {
-		return forever
+		return pcm.Never
 	}
 	return side.now
 }

@@ -13,10 +13,10 @@ import (
 
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/internal/detectortest"
 	"github.com/trunktone/trunktone/internal/peers"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/detectortest"
 	tv "github.com/trunktone/trunktone/testvectors"
 )
 

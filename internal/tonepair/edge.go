@@ -3,7 +3,7 @@ package tonepair
 import (
 	"math"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 // edgeGuard is how far inside a rough edge both tones are surely sounding.
@@ -66,7 +66,7 @@ func (r *Receiver) reachesAcross(boundary int64, s side) (reaches [2]int, sure b
 	reaches = [2]int{reach, reach}
 
 	// What a common edge leaves unexplained may be one tone sounding alone.
-	misfit := float64(dsp.Dot(outside, outside) - explained)
+	misfit := float64(kernel.Dot(outside, outside) - explained)
 	purity := r.piece.purity
 	if purity > fairlyClean && misfit > noiseAllowance*min(f.energy-f.explained, (1-purity)*f.energy)+leastMisfit*f.explained {
 		reaches = r.separateCuts(outside, tones, s)

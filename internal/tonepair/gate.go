@@ -3,7 +3,7 @@ package tonepair
 import (
 	"math"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 // The share of a hop's energy that its two peaks must hold, in each
@@ -42,14 +42,14 @@ type gate struct {
 	minRatio  float32 // of the weaker peak to the stronger
 	pureRatio float32 // the same, when there is little else
 	// partners has, for each lane, a bit for each lane that can pair with it.
-	partners [dsp.Lanes]uint32
+	partners [kernel.Lanes]uint32
 	// crowded tells that the limits let two tones come closer than a lane.
 	crowded bool
 
 	inside, outside trough // of the energy in the band and out of it
 	skipped         bool   // the hop before the newest was not looked at
 
-	seen  dsp.Projection
+	seen  kernel.Projection
 	peaks          // of the newest hop; a run of two is pure if either is
 	run   int      // hops in a row with those peaks
 	total spectrum // of those hops, which is less noisy than one
@@ -84,13 +84,13 @@ func newGate(c *Config) gate {
 	for _, s := range c.Symbols {
 		var masks [2]uint32
 		for tone, hz := range s.FreqHz {
-			for lane := lowLanes; lane < dsp.Lanes; lane++ {
+			for lane := lowLanes; lane < kernel.Lanes; lane++ {
 				if math.Abs(laneHz(lane)-hz) <= laneStepHz/2+max(reach*hz, c.toleranceHz(hz)) {
 					masks[tone] |= 1 << lane
 				}
 			}
 		}
-		for lane := range dsp.Lanes {
+		for lane := range kernel.Lanes {
 			g.partners[lane] |= (masks[0]>>lane&1*masks[1] | masks[1]>>lane&1*masks[0]) &^ (0b111 << lane >> 1)
 		}
 		low, high := s.FreqHz[0], s.FreqHz[1]
@@ -136,7 +136,7 @@ func (g *gate) found() bool {
 func (g *gate) count() {
 	const memory = 0.8
 	g.run++
-	for lane := lowLanes; lane < dsp.Lanes; lane++ {
+	for lane := lowLanes; lane < kernel.Lanes; lane++ {
 		g.total[lane] = memory*g.total[lane] + g.seen.Power[lane]
 	}
 }
@@ -203,7 +203,7 @@ func (g *gate) pick(p *spectrum) (first, second int, ok bool) {
 	const shoulder = 0.15
 	first = p.strongest()
 	below, above := first-1, first+1
-	if above < dsp.Lanes && g.partners[below]>>above&1 != 0 && min(p[below], p[above]) > shoulder*p[first] {
+	if above < kernel.Lanes && g.partners[below]>>above&1 != 0 && min(p[below], p[above]) > shoulder*p[first] {
 		// Two tones leaning towards each other have met in the lane between.
 		if p[below] > p[above] {
 			return below, above, true

@@ -3,7 +3,7 @@ package tonepair
 import (
 	"math"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -79,7 +79,7 @@ func (h *history) silenceNonsense() {
 	from := max(h.checked, h.now-idleKept)
 	unchecked := h.span(from, int(h.now-from))
 	h.checked = h.now
-	if dsp.Dot(unchecked, unchecked) < loudestSample*loudestSample {
+	if kernel.Dot(unchecked, unchecked) < loudestSample*loudestSample {
 		return
 	}
 	for i, s := range unchecked {
@@ -97,7 +97,7 @@ var highPassTaps = designHighPass()
 // highPass fills dst with the audio from the given time on, without DC, hum and
 // dial tone. The filter is symmetric, so edges stay where they are.
 func (h *history) highPass(dst []float32, from int64) {
-	dsp.Combine(dst, h.span(from-highPassReach, len(dst)+2*highPassReach), highPassTaps, 1)
+	kernel.Combine(dst, h.span(from-highPassReach, len(dst)+2*highPassReach), highPassTaps, 1)
 }
 
 // designHighPass returns an impulse, less its best imitation by the low

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -25,7 +25,7 @@ var gateBank = newGateBank()
 
 // newGateBank makes the lanes orthonormal, low lanes first, so that each power
 // is that lane's own part of the energy and dial tone cannot leak upwards.
-func newGateBank() *dsp.Bank {
+func newGateBank() *kernel.Bank {
 	var even, odd [][]float64
 	add := func(e, o func(t float64) float64) {
 		even = append(even, sampled(hop, func(_ int, t float64) float64 { return e(t) }))
@@ -39,12 +39,12 @@ func newGateBank() *dsp.Bank {
 	add(func(t float64) float64 { return t * t }, func(t float64) float64 { return t * t * t })
 	addTone(dialLowHz)
 	addTone(dialHighHz)
-	for lane := lowLanes; lane < dsp.Lanes; lane++ {
+	for lane := lowLanes; lane < kernel.Lanes; lane++ {
 		addTone(laneHz(lane))
 	}
 	orthonormalise(even)
 	orthonormalise(odd)
-	return dsp.NewBank(hop, func(lane, i int) (float64, float64) { return even[lane][i], odd[lane][i] })
+	return kernel.NewBank(hop, func(lane, i int) (float64, float64) { return even[lane][i], odd[lane][i] })
 }
 
 func laneHz(lane int) float64 { return float64(firstLaneHz + (lane-lowLanes)*laneStepHz) }
@@ -69,7 +69,7 @@ func orthonormalise(waves [][]float64) {
 }
 
 // A spectrum holds the power in each lane.
-type spectrum [dsp.Lanes]float32
+type spectrum [kernel.Lanes]float32
 
 func near(a, b int) bool { return uint(a-b+1) <= 2 }
 
@@ -93,14 +93,14 @@ func (p *spectrum) strongestOf(mask uint32) int {
 // key packs a lane's power and its number. Powers order as their bits do, so
 // the search for the largest needs no branches.
 func (p *spectrum) key(lane int) uint32 {
-	return math.Float32bits(p[lane&(dsp.Lanes-1)])&^(dsp.Lanes-1) | uint32(lane)
+	return math.Float32bits(p[lane&(kernel.Lanes-1)])&^(kernel.Lanes-1) | uint32(lane)
 }
 
-func laneOf(key uint32) int { return int(key & (dsp.Lanes - 1)) }
+func laneOf(key uint32) int { return int(key & (kernel.Lanes - 1)) }
 
 // neighbour returns the louder of the band's lanes beside a lane.
 func (p *spectrum) neighbour(lane int) int {
-	if lane == lowLanes || lane+1 < dsp.Lanes && p[lane+1] > p[lane-1] {
+	if lane == lowLanes || lane+1 < kernel.Lanes && p[lane+1] > p[lane-1] {
 		return lane + 1
 	}
 	return lane - 1

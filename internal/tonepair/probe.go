@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -116,7 +116,7 @@ func (p *probe) turnOver(samples int) (w phasors) {
 // fit fits the first hop of samples.
 func (p *probe) fit(samples []float32) (f fit) {
 	var products [5]float32
-	dsp.Correlate(&products, samples[:hop], p.waves[:])
+	kernel.Correlate(&products, samples[:hop], p.waves[:])
 	cos0, sin0, cos1, sin1 := float64(products[0]), float64(products[1]), float64(products[2]), float64(products[3])
 	re0, re1 := p.cosines.solve(cos0, cos1)
 	im0, im1 := p.sines.solve(sin0, sin1)
@@ -128,7 +128,7 @@ func (p *probe) fit(samples []float32) (f fit) {
 // synthesise fills a hop with the given tones.
 func (p *probe) synthesise(dst *[hop]float32, z phasors) {
 	weights := [4]float32{float32(real(z[0])), float32(imag(z[0])), float32(real(z[1])), float32(imag(z[1]))}
-	dsp.Combine(dst[:], p.waves[:], weights[:], hop)
+	kernel.Combine(dst[:], p.waves[:], weights[:], hop)
 }
 
 // mistuning returns how far the tones are from the probe's frequencies, from

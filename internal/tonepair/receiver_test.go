@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/testvectors"
@@ -16,7 +16,7 @@ import (
 
 const trials = 40
 
-func TestMain(m *testing.M) { detectortest.Seeded(m) }
+func TestMain(m *testing.M) { fixture.Seeded(m) }
 
 func TestNearMissesGiveTheirFigures(t *testing.T) {
 	for want, play := range map[string]func(*signal){

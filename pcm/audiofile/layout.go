@@ -7,7 +7,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -96,7 +96,7 @@ func widen(dst []float32, stored []byte) {
 	asBytes := unsafe.Slice((*byte)(unsafe.Pointer(&block)), 2*len(block))
 	for len(stored) >= 2 {
 		n := copy(asBytes, stored) / 2
-		dsp.Widen(dst, block[:n])
+		kernel.Widen(dst, block[:n])
 		dst, stored = dst[n:], stored[2*n:]
 	}
 }

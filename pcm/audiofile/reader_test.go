@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 )
@@ -321,12 +321,12 @@ func (b blocked) Read([]byte) (int, error) {
 
 // thirdParty returns the paths of the third-party format files, with what each should do.
 func thirdParty(t *testing.T) map[string]string {
-	table, err := os.ReadFile(detectortest.Recording(t, "expected.tsv"))
+	table, err := os.ReadFile(fixture.Recording(t, "expected.tsv"))
 	require.NoError(t, err)
 	expected := map[string]string{}
 	for line := range strings.Lines(string(table)) {
 		if fields := strings.Split(line, "\t"); len(fields) > 2 && fields[1] == "format" {
-			expected[detectortest.Recording(t, fields[0])] = fields[2]
+			expected[fixture.Recording(t, fields[0])] = fields[2]
 		}
 	}
 	require.NotEmpty(t, expected)

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm/capture"
 )
 
@@ -150,7 +150,7 @@ func TestThirdPartyCaptures(t *testing.T) {
 		"two-calls":        {nil, []string{"PCMU", "PCMA"}, ""},
 		"g729":             {nil, []string{"G.729"}, "G.729 audio was not decoded"},
 	} {
-		h := readPath(t, detectortest.Recording(t, "captures/"+name+".pcap"))
+		h := readPath(t, fixture.Recording(t, "captures/"+name+".pcap"))
 		assert.Equal(t, want.codes, h.codes, name)
 		require.Len(t, h.streams, len(want.codecs), name)
 		for i, stream := range h.streams {

@@ -15,8 +15,6 @@ import (
 
 const (
 	ms = time.Millisecond
-	// never is later than any event, with room to add to it.
-	never = time.Duration(math.MaxInt64 / 4)
 
 	// lookahead is how long an event waits for what may show it to be an echo.
 	lookahead = 2 * time.Second
@@ -152,7 +150,7 @@ func (a *Analyzer) Add(channel int, ev pipeline.Event) {
 // Settle says that no later event starts before now, and appends the calls that
 // are then known to be over. Call it often: events are held until it is.
 func (a *Analyzer) Settle(dst []Result, now time.Duration) []Result {
-	return a.work(dst, min(now, never)-lookahead)
+	return a.work(dst, min(now, pcm.Never)-lookahead)
 }
 
 // Flush ends the recording, at the given length, and appends any call left.
@@ -160,7 +158,7 @@ func (a *Analyzer) Flush(dst []Result, length time.Duration) []Result {
 	for _, t := range a.tracks {
 		t.length = length
 	}
-	dst = a.work(dst, never)
+	dst = a.work(dst, pcm.Never)
 	for _, t := range a.tracks {
 		dst = t.flush(dst)
 	}
@@ -180,7 +178,7 @@ func (a *Analyzer) work(dst []Result, until time.Duration) []Result {
 			dst = a.tracks[h.channel].add(dst, a.endOf(h.channel), h.Event)
 		}
 	}
-	if until < never {
+	if until < pcm.Never {
 		for _, t := range a.tracks {
 			dst = t.advance(dst, until)
 		}

@@ -14,14 +14,14 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/detectortest"
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 	"github.com/trunktone/trunktone/supervision"
 )
 
-func TestMain(m *testing.M) { detectortest.Seeded(m) }
+func TestMain(m *testing.M) { fixture.Seeded(m) }
 
 // fullCall has text both ways and a transfer, and the PSAP hangs up.
 func fullCall(tb testing.TB) *tape {

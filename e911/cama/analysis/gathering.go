@@ -111,7 +111,7 @@ func (g *gathering) addSound(by cama.End, event pipeline.Event) {
 // eventless tells whether the trunk was off-hook from first to last with no signal,
 // as a time slot that is out of service is.
 func (g *gathering) eventless() bool {
-	changed := func(p period) bool { return !p.cut || p.to != never }
+	changed := func(p period) bool { return !p.cut || p.to != pcm.Never }
 	return !slices.ContainsFunc(slices.Concat(g.offHook[orig], g.offHook[term]), changed) &&
 		len(g.pulses)+len(g.spills)+len(g.tones)+len(g.keys)+len(g.texts) == 0
 }

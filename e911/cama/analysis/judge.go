@@ -157,7 +157,7 @@ func (r *reading) judgeUnanswered() {
 		v.least, v.note = max(v.least, inMS(anyTrunk.WinkDelay.Max+ms)), "no wink came"
 		r.measure(ruleWinkDelay, v)
 	}
-	if r.released[orig] == never {
+	if r.released[orig] == pcm.Never {
 		if r.must(cama.Trunk.EndsAtPSAP) && waited.least > inMS(cama.PSAP.Limits().WinkTimeout.Max) {
 			r.measure(ruleWinkTimeout, waited.orMore())
 		}
@@ -266,7 +266,7 @@ func (r *reading) judgeTest() {
 			v.note = "timed from KP, as there is no wink to see"
 		}
 		r.measure(ruleTestTone, v)
-		if r.released[orig] < never && r.result.Outcome == cama.TestPassed {
+		if r.released[orig] < pcm.Never && r.result.Outcome == cama.TestPassed {
 			r.measure(ruleTestHold, r.excusingLoss(elapsed(tone.Start, r.released[orig], r.hookError()+toneError)))
 		}
 	}
@@ -329,7 +329,7 @@ func (r *reading) judgeDialing() {
 // disconnect, and not to make the trunk busy.
 func (r *reading) overlongFlash() bool {
 	periods := r.offHook[term]
-	return r.back-r.released[term] < clearAfter && r.back < never && r.released[term] < r.released[orig] &&
+	return r.back-r.released[term] < clearAfter && r.back < pcm.Never && r.released[term] < r.released[orig] &&
 		(r.back < r.released[orig] || periods[len(periods)-1].to < r.back+clearAfter)
 }
 
@@ -374,10 +374,10 @@ func (r *reading) judgeRelease() {
 	if r.result.ReleasedBy != term || r.may(cama.Trunk.EndsAtPSAP) && r.overlongFlash() {
 		return
 	}
-	if r.back < never && !r.may(cama.Trunk.EndsAtPSAP) {
+	if r.back < pcm.Never && !r.may(cama.Trunk.EndsAtPSAP) {
 		r.measure(ruleDisconnect, r.hookTime(from, r.back))
 	}
-	if r.released[orig] < never {
+	if r.released[orig] < pcm.Never {
 		r.measure(ruleRelease, r.hookTime(from, r.released[orig]))
 	} else {
 		r.measure(ruleRelease, r.hookTime(from, r.until).orMore())

@@ -136,7 +136,7 @@ func usualLength(s cama.Spill) time.Duration {
 
 // audioEnd returns when the spills' audio stops, or never.
 func (r *reading) audioEnd() time.Duration {
-	end := never
+	end := pcm.Never
 	if r.length > 0 {
 		end = r.length
 	}

@@ -113,14 +113,14 @@ func (m *meter) Detect(dst []pipeline.Event, samples []float32) []pipeline.Event
 
 func (m *meter) Skip(dst []pipeline.Event, lost time.Duration) []pipeline.Event {
 	m.found = m.detector.Skip(m.found[:0], lost)
-	dst = m.measure(dst, never)
+	dst = m.measure(dst, pcm.Never)
 	m.first, m.audio = pcm.Samples(m.now()+lost), m.audio[:0]
 	return dst
 }
 
 func (m *meter) Flush(dst []pipeline.Event) []pipeline.Event {
 	m.found = m.detector.Flush(m.found[:0])
-	return m.measure(dst, never)
+	return m.measure(dst, pcm.Never)
 }
 
 func (m *meter) Settled() time.Duration {

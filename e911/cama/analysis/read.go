@@ -49,7 +49,7 @@ type reading struct {
 // read makes a record of a call, or returns false if the signals are not one.
 func read(cfg *Config, v view, g *gathering, until, length time.Duration) (Result, bool) {
 	r := &reading{gathering: g, view: v, cfg: cfg, until: max(until, g.last), length: length}
-	r.released, r.back = [3]time.Duration{never, never, never}, never
+	r.released, r.back = [3]time.Duration{pcm.Never, pcm.Never, pcm.Never}, pcm.Never
 	r.result.Channel = v.channel[orig]
 	if v.of[orig] == (Channel{}) {
 		r.result.Channel = v.channel[term]
@@ -211,7 +211,7 @@ func (r *reading) readStart() {
 // justBegun tells whether the audio ends too soon after an off-hook to say what it
 // is. A log alone ends with its last change, and so tells nothing by ending.
 func (r *reading) justBegun(p *period) bool {
-	return p.to == never && !p.cut && r.until-p.from < shortestAnswer && r.of[orig].AudioUntil > p.from
+	return p.to == pcm.Never && !p.cut && r.until-p.from < shortestAnswer && r.of[orig].AudioUntil > p.from
 }
 
 // isEndOfWink tells whether the recording starts in a wink, and not just before a
@@ -234,7 +234,7 @@ func (r *reading) isWink(periods []period, i int) bool {
 	p, spills := periods[i], r.result.Spills
 	beforeSpill := len(spills) > 0 && p.from < spills[0].Start
 	switch {
-	case p.cut || p.to == never || p.to > r.released[orig]:
+	case p.cut || p.to == pcm.Never || p.to > r.released[orig]:
 		return false
 	case r.wink != nil:
 		// Of two, the wink is the one that was long enough, or that was acted on.
@@ -252,7 +252,7 @@ func (r *reading) isWink(periods []period, i int) bool {
 }
 
 func (r *reading) isAckWink(p *period) bool {
-	if r.ackWink != nil || !r.may(is(cama.FGD)) || p.cut || p.to > r.released[orig] || p.to == never {
+	if r.ackWink != nil || !r.may(is(cama.FGD)) || p.cut || p.to > r.released[orig] || p.to == pcm.Never {
 		return false
 	}
 	likeFirst := r.wink != nil && (p.length()-r.wink.length()).Abs() < anyTrunk.Glitch
@@ -278,17 +278,17 @@ func (r *reading) readConversation() {
 	}
 	periods := r.offHook[term][slices.Index(r.offHook[term], *r.answer):]
 	for i, p := range periods {
-		next := never
+		next := pcm.Never
 		if i+1 < len(periods) {
 			next = periods[i+1].from
 		}
 		switch {
-		case p.to == never:
+		case p.to == pcm.Never:
 		case next-p.to < anyTrunk.Disconnect && next <= r.released[orig]:
 			r.breaks[term] = append(r.breaks[term], between(p.to, next))
 		case next-p.to >= clearAfter && next < r.released[orig] && r.of[orig].Hook && r.mayBeHold(next-p.to):
 			r.unseen(unseenHold) // it came back in time, and the call goes on
-		case next == never && r.released[orig] == never && r.until-p.to < r.cfg.Trunk.Limits().Disconnect && r.of[orig].AudioUntil > 0:
+		case next == pcm.Never && r.released[orig] == pcm.Never && r.until-p.to < r.cfg.Trunk.Limits().Disconnect && r.of[orig].AudioUntil > 0:
 			return // the recording ends too soon to tell
 		default:
 			r.released[term], r.back = p.to, next

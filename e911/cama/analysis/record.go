@@ -22,7 +22,7 @@ func (r *reading) conclude() {
 	switch {
 	case r.released[term] < r.released[orig] && r.of[orig].Hook:
 		c.ReleasedBy = term
-	case r.released[orig] < never && r.of[term].Hook:
+	case r.released[orig] < pcm.Never && r.of[term].Hook:
 		c.ReleasedBy = orig
 	case end == r.until && len(r.offHook[orig]) == 0 && r.answer == nil:
 		end = r.last // nothing shows that the call went on
@@ -43,13 +43,13 @@ func (r *reading) conclude() {
 		}
 	}
 	switch held := min(r.released[orig], r.until) - r.released[term]; {
-	case r.released[term] == never || !r.of[orig].Hook || held <= anyTrunk.Disconnect+clearAfter:
+	case r.released[term] == pcm.Never || !r.of[orig].Hook || held <= anyTrunk.Disconnect+clearAfter:
 	case r.mayBeHold(held):
 		r.unseen(unseenHold)
 	default:
 		r.problem("the %s did not release when the %s did", c.Trunk.Equipment(orig), c.Trunk.Equipment(term))
 	}
-	if r.released[orig] < never && r.answer != nil && r.released[term] == never && r.until > r.released[orig]+clearAfter {
+	if r.released[orig] < pcm.Never && r.answer != nil && r.released[term] == pcm.Never && r.until > r.released[orig]+clearAfter {
 		r.problem("the %s did not release", c.Trunk.Equipment(term))
 	}
 	if r.swapped() {
@@ -137,7 +137,7 @@ func (r *reading) outcome() cama.Outcome {
 		progressBy = ring.Start
 	}
 	refusal := r.tone(r.start, progressBy, tones.Busy, tones.Reorder, tones.SIT)
-	over := r.released[orig] < never
+	over := r.released[orig] < pcm.Never
 	switch {
 	case r.busy != nil && r.wink == nil, r.offHookForWink():
 		return cama.FarEndBusy
@@ -227,7 +227,7 @@ func (r *reading) addSteps() {
 		for _, b := range r.breaks[end] {
 			r.step(b, end, name)
 		}
-		if r.released[end] < never {
+		if r.released[end] < pcm.Never {
 			r.step(pcm.Span{Start: r.released[end]}, end, "disconnect")
 		}
 	}

@@ -170,7 +170,7 @@ func (t *track) takeEdge(dst []Result, e edge) []Result {
 		keep(g, periods, period{from: e.at, cut: e.cut}, maxKept, "changes of hook state")
 	}
 	if n := len(*periods); n > 0 && e.off {
-		(*periods)[n-1].to = never
+		(*periods)[n-1].to = pcm.Never
 	} else if n > 0 {
 		(*periods)[n-1].to = e.at
 	}
@@ -274,7 +274,7 @@ func (t *track) open(dst []Result, at time.Duration) []Result {
 	t.call = &gathering{start: at, last: at, gaps: slices.Clone(t.early.gaps)}
 	for _, end := range []cama.End{orig, term} {
 		if h := t.hook[end]; h.off {
-			t.call.offHook[end] = []period{{from: h.at, to: never, cut: h.cut || end == orig}}
+			t.call.offHook[end] = []period{{from: h.at, to: pcm.Never, cut: h.cut || end == orig}}
 		}
 	}
 	return dst

@@ -21,7 +21,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/internal/peers"
 )
 
@@ -87,7 +87,7 @@ func run(args []string, out io.Writer) error {
 	c.corpus = sync.OnceValues(func() (*peers.Corpus, error) { return peers.LoadCorpus(strings.Split(*dirs, ",")) })
 
 	fmt.Fprintf(out, "%s, %s kernel, %s %s/%s; %s.\n",
-		cpuName(), dsp.Kernel(), runtime.Version(), runtime.GOOS, runtime.GOARCH, peers.Versions())
+		cpuName(), kernel.Name(), runtime.Version(), runtime.GOOS, runtime.GOARCH, peers.Versions())
 	for _, s := range sections {
 		if !slices.Contains(chosen, s.name) {
 			continue

@@ -4,7 +4,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/trunktone/trunktone/internal/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
 )
 
 const (
@@ -37,7 +37,7 @@ func (f *filterBank) synthesize(dst []float32, stride int, spectrum *[granuleSam
 			shape = 0
 		}
 		var out [transformRow]float32
-		dsp.Combine(out[:], t.transforms[shape][:], spectrum[sb*subbandSamples:][:subbandSamples], transformRow)
+		kernel.Combine(out[:], t.transforms[shape][:], spectrum[sb*subbandSamples:][:subbandSamples], transformRow)
 		for i := range subbandSamples {
 			v := out[i] + f.overlap[sb][i]
 			if sb&i&1 == 1 { // odd subbands are mirrored in frequency
@@ -48,7 +48,7 @@ func (f *filterBank) synthesize(dst []float32, stride int, spectrum *[granuleSam
 	}
 	for i := range slots {
 		f.newest = (f.newest + windowSlots - 1) % windowSlots
-		dsp.Combine(f.history[f.newest][:], t.modulation[:], slots[i][:], 2*subbands)
+		kernel.Combine(f.history[f.newest][:], t.modulation[:], slots[i][:], 2*subbands)
 		var out [subbands]float32
 		for age := 0; age < windowSlots; age += 2 {
 			even, odd := &f.history[(f.newest+age)%windowSlots], &f.history[(f.newest+age+1)%windowSlots]

@@ -1,0 +1,195 @@
+package picture
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
+	"github.com/trunktone/trunktone/dtmf"
+	"github.com/trunktone/trunktone/e911/cama/analysis"
+	"github.com/trunktone/trunktone/internal/decode"
+	"github.com/trunktone/trunktone/internal/plain"
+	"github.com/trunktone/trunktone/mf"
+	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/supervision"
+)
+
+const (
+	// longestTone is how much of a tone or a gap is drawn, besides a tone's end.
+	longestTone = 12 * time.Second
+	// missesDrawn is how many near misses get a stretch of their own. Speech has
+	// enough of them to crowd out the signals.
+	missesDrawn = 20
+)
+
+// The kinds of report.Entry that are treated apart.
+const (
+	kindHook, kindPulses, kindText = "hook", "pulses", "tty"
+	kindTone, kindGap, kindAlarm   = "tone", "gap", "alarm"
+	kindMiss                       = "missed"
+)
+
+// A capped is a list that counts what it has no room for.
+type capped[T any] struct {
+	items   []T
+	leftOut int
+}
+
+func (c *capped[T]) add(item T, most int) {
+	if len(c.items) < most {
+		c.items = append(c.items, item)
+	} else {
+		c.leftOut++
+	}
+}
+
+// A Recorder is the decode.Handler that puts one input on a page.
+type Recorder struct {
+	page    *Page
+	index   int
+	path    string
+	entries *report.Entries
+	tally   report.Tally
+	tape    tape
+
+	begun     bool
+	recording decode.Recording
+	summary   decode.Summary
+
+	calls                 capped[*call]
+	callsCost             int
+	doubts, misses, texts capped[report.Entry]
+	warnings              capped[string]
+	doubted               int
+}
+
+// Recorder returns the handler for the input at an index, and sets in opts what
+// it needs of the run. Finish puts it on the page.
+func (p *Page) Recorder(index int, path string, opts *decode.Options) *Recorder {
+	share := p.bounds
+	shares := min(max(p.opts.Inputs, 1), leastShare)
+	share.kept, share.calls = share.kept/shares, share.calls/shares
+	r := &Recorder{
+		page: p, index: index, path: path, entries: report.NewEntries(p.opts.Options),
+		tape: tape{bounds: share, lanes: map[*decode.Channel]*lane{}},
+	}
+	opts.Tap, opts.Measure, opts.Pipeline.Hook.Changes = r.tape.record, true, true
+	if opts.Calls == nil {
+		opts.Calls = &analysis.Config{Format: p.opts.Format}
+	}
+	return r
+}
+
+// Begin implements decode.Handler.
+func (r *Recorder) Begin(recording decode.Recording) {
+	r.begun, r.recording, r.tape.paired = true, recording, recording.Channels == 2
+}
+
+// Warn implements decode.Handler.
+func (r *Recorder) Warn(message string) { r.warnings.add(plain.Text(message), r.tape.bounds.rows) }
+
+// Event implements decode.Handler.
+func (r *Recorder) Event(record decode.Record) {
+	r.tally.Event(record)
+	r.entries.Add(record)
+	switch ev := record.Event.(type) {
+	case supervision.Change:
+		r.tape.change(record.Channel, ev)
+	case mf.Event:
+		r.addDigit(record, ev.Signal)
+	case dtmf.Event:
+		r.addDigit(record, ev.Key)
+	case analysis.Result:
+		for _, m := range ev.Measurements {
+			if m.Verdict == analysis.Breach {
+				r.tape.pin(record.Channel, m.Start)
+			}
+		}
+	}
+}
+
+func (r *Recorder) addDigit(record decode.Record, symbol fmt.Stringer) {
+	if span := record.Event.When(); pipeline.PhaseOf(record.Event) == pcm.Ended {
+		s := r.tape.second(r.tape.lane(record.Channel), span.Start)
+		s.digits = append(s.digits, digit{span, symbol.String()})
+	}
+}
+
+// Settle implements decode.Handler.
+func (r *Recorder) Settle(until time.Duration) error {
+	if settled := r.entries.Settle(until, r.add); settled < pcm.Never {
+		r.tape.settle(settled)
+	}
+	return nil
+}
+
+// End implements decode.Handler.
+func (r *Recorder) End(summary decode.Summary) error {
+	r.summary = summary
+	r.entries.Settle(pcm.Never, r.add)
+	return nil
+}
+
+func (r *Recorder) add(e report.Entry) {
+	if e.Result != nil {
+		r.addCall(e)
+		return
+	}
+	rows := r.tape.bounds.rows
+	switch e.Kind {
+	case kindMiss:
+		r.misses.add(e, rows)
+	case kindGap, kindAlarm:
+		r.doubts.add(e, rows)
+	default:
+		r.tape.found, r.tape.opening = true, nil
+		if len(e.Doubts) > 0 {
+			r.doubted++
+			r.doubts.add(e, rows)
+		}
+	}
+	if e.Kind == kindText {
+		r.texts.add(e, rows)
+	}
+	if e.Channel.Number == 0 { // of a whole T1, which has no lane
+		return
+	}
+	s := r.tape.second(r.tape.lane(e.Channel), e.Start)
+	s.entries = append(s.entries, e)
+	span := e.Span
+	switch e.Kind {
+	case kindHook: // its changes are wanted, and not the wait between them
+		span.Duration = 0
+	case kindMiss:
+		if len(r.misses.items) > missesDrawn {
+			return
+		}
+	case kindTone, kindGap:
+		span.Duration = min(span.Duration, longestTone)
+	}
+	r.tape.want(e.Channel, span)
+	if e.Kind == kindTone {
+		r.tape.want(e.Channel, pcm.Span{Start: e.End()})
+	}
+}
+
+// addCall keeps half of the room for calls that have something wrong.
+func (r *Recorder) addCall(e report.Entry) {
+	room := r.tape.bounds.calls
+	switch gradeOfCall(e.Result) {
+	case pass, unjudged:
+		room /= 2
+	case marginal:
+		room -= room / 4
+	}
+	if r.callsCost >= room {
+		r.calls.leftOut++
+		return
+	}
+	c := newCall(e, len(r.calls.items)+r.calls.leftOut+1, r.tape.bounds.rows)
+	r.calls.items, r.callsCost = append(r.calls.items, c), r.callsCost+c.cost()
+}
+
+// Finish puts the input on the page, with the error that its run returned.
+func (r *Recorder) Finish(err error) { r.page.add(r.layOut(err)) }

@@ -1,9 +1,0 @@
-//go:build !purego
-
-package dsp
-
-import "golang.org/x/sys/cpu"
-
-const vectorName = "avx2+fma"
-
-var useVector = cpu.X86.HasAVX2 && cpu.X86.HasFMA

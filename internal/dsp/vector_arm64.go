@@ -1,9 +1,0 @@
-//go:build !purego
-
-package dsp
-
-// Go itself needs NEON on arm64, so there is nothing to choose at run time.
-const (
-	vectorName = "neon"
-	useVector  = true
-)

@@ -1,0 +1,136 @@
+package kernel
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func noise(seed uint64, n int) []float32 {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	samples := make([]float32, n)
+	for i := range samples {
+		samples[i] = 2*rng.Float32() - 1
+	}
+	return samples
+}
+
+func TestDotMatchesArithmeticAtEveryLength(t *testing.T) {
+	for n := range 100 {
+		a, b := noise(1, n+1)[1:], noise(2, n+3)[3:] // not aligned
+		var want float64
+		for i := range a {
+			want += float64(a[i]) * float64(b[i])
+		}
+		require.InDelta(t, want, Dot(a, b), 1e-5, "length %d", n)
+		require.InDelta(t, want, dotGo(a, b), 1e-5, "length %d", n)
+	}
+}
+
+func TestCorrelateMatchesArithmetic(t *testing.T) {
+	for n := range 100 {
+		samples, rows := noise(8, n+1)[1:], noise(9, 4*n)
+		want := make([]float64, 5)
+		for i, s := range samples {
+			for row := range 4 {
+				want[row] += float64(s) * float64(rows[row*n+i])
+			}
+			want[4] += float64(s) * float64(s)
+		}
+		var got [5]float32
+		Correlate(&got, samples, rows)
+		twin := correlateGo(samples, rows)
+		require.InDeltaSlice(t, want, got[:], 2e-5, "length %d", n)
+		require.InDeltaSlice(t, want, twin[:], 2e-5, "length %d", n)
+	}
+}
+
+func TestCombineMatchesArithmeticAndStaysInBounds(t *testing.T) {
+	for n := range 100 {
+		for _, stride := range []int{1, 80} {
+			weights := noise(3, 1+n%7)
+			src := noise(4, n+(len(weights)-1)*stride)
+			got, twin := noise(5, n+1), noise(5, n)
+			guard := got[n]
+			Combine(got[:n], src, weights, stride)
+			combineGo(twin, src, weights, stride)
+			for i := range n {
+				var want float64
+				for k, w := range weights {
+					want += float64(w) * float64(src[i+k*stride])
+				}
+				require.InDelta(t, want, got[i], 1e-5)
+				require.InDelta(t, want, twin[i], 1e-5)
+			}
+			require.Equal(t, guard, got[n])
+		}
+	}
+}
+
+func TestWidenIsExactForEveryValue(t *testing.T) {
+	src := make([]int16, 1<<16+5)
+	want := make([]float32, len(src))
+	for i := range src {
+		src[i] = int16(i)
+		want[i] = float32(math.Ldexp(float64(src[i]), -15))
+	}
+	got, twin := make([]float32, len(src)), make([]float32, len(src))
+	Widen(got, src)
+	widenGo(twin, src)
+	require.Equal(t, want, got)
+	require.Equal(t, want, twin)
+}
+
+func testBank(length int) *Bank {
+	frequencies := make([]float64, Lanes)
+	for lane := range frequencies {
+		frequencies[lane] = float64(300+100*lane) / 8000
+	}
+	return NewToneBank(length, frequencies, nil)
+}
+
+func TestBankMatchesItsTwin(t *testing.T) {
+	for length := 16; length <= 320; length += 16 {
+		bank, samples := testBank(length), noise(6, length+1)[1:]
+		var got, want Projection
+		bank.Project(&got, samples)
+		projectGo(&want, samples, bank.rows)
+		require.InDeltaSlice(t, want.Even[:], got.Even[:], 1e-6)
+		require.InDeltaSlice(t, want.Odd[:], got.Odd[:], 1e-6)
+		require.InDeltaSlice(t, want.Power[:], got.Power[:], 1e-6)
+		require.InEpsilon(t, want.Energy, got.Energy, 1e-5)
+	}
+}
+
+func TestToneBankGivesAmplitudeAndPhase(t *testing.T) {
+	const length, lane, amplitude, phase = 80, 6, 0.5, 1.0 // lane 6 is 900 Hz
+	samples := make([]float32, length)
+	for i := range samples {
+		samples[i] = float32(amplitude * math.Cos(2*math.Pi*900/8000*(float64(i)-39.5)+phase))
+	}
+	var p Projection
+	testBank(length).Project(&p, samples)
+	require.InDelta(t, amplitude*math.Cos(phase), p.Even[lane], 1e-6)
+	require.InDelta(t, amplitude*math.Sin(phase), p.Odd[lane], 1e-6)
+	require.InDelta(t, 0, p.Power[lane+1], 1e-9)
+	require.InDelta(t, length*amplitude*amplitude/2, p.Energy, 1e-4)
+}
+
+// BenchmarkGate shows the kernel in use beside its Go twin.
+func BenchmarkGate(b *testing.B) {
+	const length = 80
+	bank, samples := testBank(length), noise(7, length)
+	var p Projection
+	run := func(name string, project func()) {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				project()
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/length, "ns/sample")
+		})
+	}
+	run(Name(), func() { bank.Project(&p, samples) })
+	run("twin", func() { projectGo(&p, samples, bank.rows) })
+}
