@@ -53,10 +53,13 @@ func (g Gap) String() string {
 	return fmt.Sprintf("%d ms of audio lost: %s", g.Duration.Milliseconds(), g.Reason)
 }
 
-// PhaseOf returns the phase of an event from one of the built-in detectors, and
-// pcm.Ended for any other.
+// PhaseOf returns the phase of an event. An event that wraps another, and so has
+// the method Unwrap() Event, has the phase of the one inside. An event with no
+// phase of its own is pcm.Ended.
 func PhaseOf(ev Event) pcm.Phase {
 	switch ev := ev.(type) {
+	case interface{ Unwrap() Event }:
+		return PhaseOf(ev.Unwrap())
 	case mf.Event:
 		return ev.Phase
 	case dtmf.Event:

@@ -52,6 +52,9 @@ type Event struct {
 	From End
 }
 
+// Unwrap returns the inner event, so that pipeline.PhaseOf sees through e.
+func (e Event) Unwrap() pipeline.Event { return e.Event }
+
 // A Line is a [Machine] with its detectors and generators, on the sample clock.
 //
 // It is deterministic, and does the same however the audio is cut into blocks,
