@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
@@ -30,10 +31,8 @@ func (c *carrier) level() pcm.DBm0 {
 }
 
 func (c *carrier) twistDB() float64 {
-	return 2 * decibels(c.amplitude[space]/c.amplitude[mark])
+	return 2 * dsp.Decibels(float64(c.amplitude[space]/c.amplitude[mark]))
 }
-
-func decibels(powerRatio float32) float64 { return 10 * math.Log10(float64(powerRatio)) }
 
 // A character is one frame of the window, sliced into bits and measured.
 type character struct {

@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 
-	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -27,7 +27,7 @@ const (
 // sampleAt returns the place in the window of a tick.
 func sampleAt(t int) int { return t*tick + chipLength/2 }
 
-var chipBank = kernel.NewToneBank(2*chipLength, cycles(spaceHz, markHz), tapered(2*chipLength, chipLength))
+var chipBank = dsp.MustNewBank(2*chipLength, dsp.Hann, spaceHz, markHz)
 
 // A filter is a matched filter for either tone, over any stretch of the window.
 // It keeps running sums, so that trying another bit timing costs a subtraction.
@@ -37,11 +37,11 @@ type filter struct {
 }
 
 func (f *filter) load(window []float32) {
-	var p kernel.Projection
+	var p dsp.Reading
 	for i := range windowChips {
-		chipBank.Project(&p, window[i*chipLength:])
-		f.chips[space][i] = complex(p.Even[space], p.Odd[space])
-		f.chips[mark][i] = complex(p.Even[mark], p.Odd[mark])
+		chipBank.Measure(&p, window[i*chipLength:])
+		f.chips[space][i] = p.Phasor(space)
+		f.chips[mark][i] = p.Phasor(mark)
 	}
 }
 
@@ -92,37 +92,37 @@ const (
 	fineStep   = 0.012 // between lanes, as a fraction of the nominal frequency
 )
 
-var fineBanks = [2]*kernel.Bank{newFineBank(space), newFineBank(mark)}
+var fineBanks = [2]*dsp.Bank{newFineBank(space), newFineBank(mark)}
 
-func newFineBank(bit int) *kernel.Bank {
-	hz := make([]float64, kernel.Lanes)
+func newFineBank(bit int) *dsp.Bank {
+	hz := make([]float64, dsp.MaxBankFrequencies)
 	for lane := range hz {
 		hz[lane] = fineHz(bit, float64(lane))
 	}
-	return kernel.NewToneBank(fineLength, cycles(hz...), tapered(fineLength, fineLength/10))
+	return dsp.MustNewBank(fineLength, dsp.Tukey(fineLength/10), hz...)
 }
 
 func fineHz(bit int, lane float64) float64 {
-	return nominalHz[bit] * (1 + fineStep*(lane-(kernel.Lanes-1)/2.0))
+	return nominalHz[bit] * (1 + fineStep*(lane-(dsp.MaxBankFrequencies-1)/2.0))
 }
 
 // A tuner measures the two frequencies. It adds up the powers of separate bits,
 // so the sender need not keep its phase from one to the next.
-type tuner [2][kernel.Lanes]float32
+type tuner [2][dsp.MaxBankFrequencies]float32
 
 // add takes the audio around a sample of the window as the given tone.
 func (t *tuner) add(bit int, window []float32, centre int) {
-	var p kernel.Projection
-	fineBanks[bit].Project(&p, window[centre-fineLength/2:])
-	for lane, power := range &p.Power {
-		t[bit][lane] += power
+	var p dsp.Reading
+	fineBanks[bit].Measure(&p, window[centre-fineLength/2:])
+	for lane := range t[bit] {
+		t[bit][lane] += p.SquaredAmplitude(lane)
 	}
 }
 
 func (t *tuner) freqHz() (hz [2]float64) {
 	for bit := range t {
 		power, best := &t[bit], 1
-		for lane := 2; lane < kernel.Lanes-1; lane++ {
+		for lane := 2; lane < dsp.MaxBankFrequencies-1; lane++ {
 			if power[lane] > power[best] {
 				best = lane
 			}
@@ -139,5 +139,5 @@ func (t *tuner) freqHz() (hz [2]float64) {
 
 // fineLane returns the lane nearest to a frequency that a tuner has measured.
 func fineLane(bit int, hz float64) int {
-	return int(math.Round((hz/nominalHz[bit]-1)/fineStep + (kernel.Lanes-1)/2.0))
+	return int(math.Round((hz/nominalHz[bit]-1)/fineStep + (dsp.MaxBankFrequencies-1)/2.0))
 }

@@ -3,8 +3,7 @@ package baudot
 import (
 	"math"
 
-	"github.com/trunktone/trunktone/internal/kernel"
-	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/dsp"
 )
 
 // The detector looks at a window of audio that moves on a hop at a time, and
@@ -20,29 +19,13 @@ const (
 )
 
 // The gate has four lanes across the range of space, four across that of mark,
-// and eight beside them that hear only what else is on the line.
-var gateBank = kernel.NewToneBank(hop+taper, cycles(
+// and eight beside them that hear only what else is on the line. The taper keeps
+// hum and DC out.
+var gateBank = dsp.MustNewBank(hop+taper, dsp.Tukey(taper),
 	1725, 1775, 1825, 1875,
 	1342, 1381, 1419, 1458,
 	900, 1010, 1120, 1200, 1590, 2020, 2120, 2230,
-), tapered(hop+taper, taper))
-
-// cycles converts hertz to cycles a sample.
-func cycles(hz ...float64) []float64 {
-	for i := range hz {
-		hz[i] /= pcm.Rate
-	}
-	return hz
-}
-
-// tapered returns a flat window with raised-cosine edges, which keep hum and DC
-// out. With edges of half the length it is a Hann window.
-func tapered(length, edge int) func(int) float64 {
-	return func(i int) float64 {
-		x := (float64(min(i, length-1-i)) + 0.5) / float64(edge)
-		return 0.5 - 0.5*math.Cos(math.Pi*min(x, 1))
-	}
-}
+)
 
 // A block is what the gate keeps of one hop. Powers are squared amplitudes.
 type block struct {
@@ -54,10 +37,10 @@ type block struct {
 
 // A gate cheaply finds the moments at which a character might start.
 type gate struct {
-	blocks     [64]block // a ring
-	newest     uint
-	floor      float32 // the least power of a start bit
-	projection kernel.Projection
+	blocks  [64]block // a ring
+	newest  uint
+	floor   float32 // the least power of a start bit
+	reading dsp.Reading
 }
 
 // at returns block i of the window.
@@ -69,23 +52,23 @@ func (g *gate) at(i int) *block {
 // not numbers or are absurdly large, so that nothing after it meets one.
 func (g *gate) push(samples []float32, lost bool) {
 	const absurd = 1e5
-	p := &g.projection
-	gateBank.Project(p, samples)
-	if !(p.Energy < absurd*absurd) {
+	p := &g.reading
+	gateBank.Measure(p, samples)
+	if !(p.Energy() < absurd*absurd) {
 		for i, s := range samples {
 			if !(s*s < absurd*absurd) {
 				samples[i], lost = 0, true
 			}
 		}
-		gateBank.Project(p, samples)
+		gateBank.Measure(p, samples)
 	}
-	w := &p.Power
+	w := p.SquaredAmplitude
 	g.newest++
 	b := g.at(windowBlocks - 1)
-	b.tone[space] = strongest(w[0], w[1], w[2], w[3])
-	b.tone[mark] = strongest(w[4], w[5], w[6], w[7])
-	b.beside = (w[8] + w[9] + (w[10] + w[11]) + (w[12] + w[13] + (w[14] + w[15]))) / 8
-	b.total, b.lost = p.Energy*2/(hop+taper), lost
+	b.tone[space] = strongest(w(0), w(1), w(2), w(3))
+	b.tone[mark] = strongest(w(4), w(5), w(6), w(7))
+	b.beside = (w(8) + w(9) + (w(10) + w(11)) + (w(12) + w(13) + (w(14) + w(15)))) / 8
+	b.total, b.lost = p.Energy()*2/(hop+taper), lost
 }
 
 // strongest compares powers as integers, which needs no care for NaN or sign.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -184,13 +185,15 @@ func (c *carrier) freqError() float64 {
 }
 
 // pure reports whether the character holds little but its tones and flat noise.
-func (c *character) pure(config *Config) bool { return decibels(c.residue) <= config.MaxResidueDB }
+func (c *character) pure(config *Config) bool {
+	return dsp.Decibels(float64(c.residue)) <= config.MaxResidueDB
+}
 
 // buried reports whether other sound so outweighs the tones that they could be
 // two of its own harmonics.
 func (c *character) buried(config *Config) bool {
 	const beyondPureDB = 8
-	return decibels(c.residue) > config.MaxResidueDB+beyondPureDB
+	return dsp.Decibels(float64(c.residue)) > config.MaxResidueDB+beyondPureDB
 }
 
 // evidence says how far a character goes to prove a text telephone.
@@ -243,11 +246,11 @@ func (c *character) weakness(config *Config) string {
 	case !c.keyed(provenEdges):
 		return fmt.Sprintf("its tones reach %.0f %% at their edges; needs %.0f", 100*c.edges, 100*provenEdges)
 	case !c.pure(config):
-		return fmt.Sprintf("other sound in it is at %+.1f dB; needs %+g or less", decibels(c.residue), config.MaxResidueDB)
+		return fmt.Sprintf("other sound in it is at %+.1f dB; needs %+g or less", dsp.Decibels(float64(c.residue)), config.MaxResidueDB)
 	case c.excess() > provenMisfit:
 		return fmt.Sprintf("its tones waver by %.0f %%; needs %.0f or less", 100*sqrt(c.excess()), 100*sqrt(provenMisfit))
 	}
 	// The filter of one bit passes this share of the noise across the band.
 	share := 2 / float32(c.bit*tick)
-	return fmt.Sprintf("its softer tone has an SNR of only %.0f dB", decibels(min(c.snr(space), c.snr(mark))*share))
+	return fmt.Sprintf("its softer tone has an SNR of only %.0f dB", dsp.Decibels(float64(min(c.snr(space), c.snr(mark))*share)))
 }

@@ -1,6 +1,6 @@
 package baudot
 
-import "github.com/trunktone/trunktone/internal/kernel"
+import "github.com/trunktone/trunktone/dsp"
 
 // A reader fits a character to the window and measures it. Whether the result
 // is a character at all is for the judge.
@@ -55,10 +55,10 @@ func (r *reader) expects(s *sender) bool {
 		return true
 	}
 	var heard [2]float32
-	var p kernel.Projection
+	var p dsp.Reading
 	for bit, hz := range s.freqHz {
-		fineBanks[bit].Project(&p, r.window[cursor:])
-		heard[bit] = sqrt(p.Power[fineLane(bit, hz)]) / s.amplitude[bit]
+		fineBanks[bit].Measure(&p, r.window[cursor:])
+		heard[bit] = sqrt(p.SquaredAmplitude(fineLane(bit, hz))) / s.amplitude[bit]
 		if heard[space] < 0.4 {
 			return false
 		}

@@ -4,14 +4,14 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
 // The spectrum of a bit is taken across the voice band, above hum.
 const (
 	spectrumLength = 144
-	spectrumLanes  = 3 * kernel.Lanes
+	spectrumLanes  = 3 * dsp.MaxBankFrequencies
 	spectrumFromHz = 437.5
 	spectrumStepHz = 62.5
 
@@ -20,13 +20,13 @@ const (
 	skirtHz     = 2.2 * pcm.Rate / spectrumLength
 )
 
-var spectrumBanks = func() (banks [spectrumLanes / kernel.Lanes]*kernel.Bank) {
+var spectrumBanks = func() (banks [spectrumLanes / dsp.MaxBankFrequencies]*dsp.Bank) {
 	for i := range banks {
-		hz := make([]float64, kernel.Lanes)
+		hz := make([]float64, dsp.MaxBankFrequencies)
 		for lane := range hz {
-			hz[lane] = spectrumHz(i*kernel.Lanes + lane)
+			hz[lane] = spectrumHz(i*dsp.MaxBankFrequencies + lane)
 		}
-		banks[i] = kernel.NewToneBank(spectrumLength, cycles(hz...), tapered(spectrumLength, spectrumLength/2))
+		banks[i] = dsp.MustNewBank(spectrumLength, dsp.Hann, hz...)
 	}
 	return banks
 }()
@@ -39,12 +39,12 @@ func spectrumHz(lane int) float64 { return spectrumFromHz + spectrumStepHz*float
 // long clean mark cannot vouch for a syllable that passes as its start bit.
 func (c *character) measureResidue(window []float32) {
 	var spectra [2][spectrumLanes]float32
-	var p kernel.Projection
+	var p dsp.Reading
 	for i, bit := range c.bits {
 		for k, bank := range spectrumBanks {
-			bank.Project(&p, window[c.centre(i)-spectrumLength/2:])
-			for lane, power := range &p.Power {
-				spectra[bit][k*kernel.Lanes+lane] += power
+			bank.Measure(&p, window[c.centre(i)-spectrumLength/2:])
+			for lane := range dsp.MaxBankFrequencies {
+				spectra[bit][k*dsp.MaxBankFrequencies+lane] += p.SquaredAmplitude(lane)
 			}
 		}
 	}

@@ -1,6 +1,10 @@
 package baudot
 
-import "math"
+import (
+	"math"
+
+	"github.com/trunktone/trunktone/dsp"
+)
 
 // A sender is what has been learnt of one text telephone. It lets the next
 // character be read with filters that are already tuned.
@@ -82,7 +86,7 @@ func (s *sender) resembles(c *character) bool {
 		spread := deviations * float64(c.wobble(bit)*sqrt(1/c.weight[bit]+1/s.weight[bit]))
 		spread = min(spread, 1)
 		if math.Abs(c.freqHz[bit]-s.freqHz[bit]) > slackHz+hzPerWobble*spread ||
-			math.Abs(2*decibels(c.amplitude[bit]/s.amplitude[bit])) > slackDB+dBPerWobble*spread {
+			math.Abs(2*dsp.Decibels(float64(c.amplitude[bit]/s.amplitude[bit]))) > slackDB+dBPerWobble*spread {
 			return false
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"math/cmplx"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -46,7 +46,7 @@ type look struct {
 // edges and can hide a short pulse.
 type SFReceiver struct {
 	cfg     SFConfig
-	bank    *kernel.Bank
+	bank    *dsp.Bank
 	weakest float64 // the amplitude of MinLevel
 	drop    float64 // the tone's lasting amplitude over its first
 
@@ -75,12 +75,15 @@ func NewSFReceiver(cfg SFConfig) (*SFReceiver, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	frequencies := []float64{cfg.FreqHz / pcm.Rate}
+	frequencies := []float64{cfg.FreqHz}
 	for _, offset := range guardOffsetsHz {
-		frequencies = append(frequencies, (cfg.FreqHz+offset)/pcm.Rate)
+		frequencies = append(frequencies, cfg.FreqHz+offset)
 	}
-	hann := func(i int) float64 { return 1 - math.Cos(2*math.Pi*(float64(i)+0.5)/sfWindow) }
-	r := &SFReceiver{cfg: cfg, bank: kernel.NewToneBank(sfWindow, frequencies, hann), weakest: cfg.MinLevel.Amplitude(), drop: 1}
+	bank, err := dsp.NewBank(sfWindow, dsp.Hann, frequencies...)
+	if err != nil {
+		return nil, err
+	}
+	r := &SFReceiver{cfg: cfg, bank: bank, weakest: cfg.MinLevel.Amplitude(), drop: 1}
 	if cfg.HighFor > 0 {
 		r.drop = min(1, cfg.Level.Amplitude()/cfg.HighLevel.Amplitude())
 	}
@@ -151,12 +154,12 @@ func (r *SFReceiver) restart() {
 }
 
 func (r *SFReceiver) measure() {
-	var p kernel.Projection
-	r.bank.Project(&p, r.window[:])
-	l := look{amplitude: math.Sqrt(float64(p.Power[0])), total: 2 * float64(p.Energy) / sfWindow}
+	var p dsp.Reading
+	r.bank.Measure(&p, r.window[:])
+	l := look{amplitude: math.Sqrt(float64(p.SquaredAmplitude(0))), total: 2 * float64(p.Energy()) / sfWindow}
 	var guard float32
-	for _, power := range p.Power[1 : 1+len(guardOffsetsHz)] {
-		if power > guard {
+	for i := range guardOffsetsHz {
+		if power := p.SquaredAmplitude(1 + i); power > guard {
 			guard = power
 		}
 	}
@@ -166,7 +169,7 @@ func (r *SFReceiver) measure() {
 	if !(l.total < deafening) {
 		l = look{amplitude: r.weakest, guard: deafening, total: deafening}
 	} else if l.amplitude > r.weakest/16 {
-		l.phasor = complex(float64(p.Even[0]), float64(p.Odd[0])) * cmplx.Rect(1, -2*math.Pi*r.turn)
+		l.phasor = complex128(p.Phasor(0)) * cmplx.Rect(1, -2*math.Pi*r.turn)
 	}
 	r.turn += r.cfg.FreqHz * sfHop / pcm.Rate
 	r.turn -= math.Floor(r.turn)

@@ -4,8 +4,8 @@ import (
 	"math"
 	"math/bits"
 	"slices"
-	"sync"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/internal/kernel"
 	"github.com/trunktone/trunktone/pcm"
 )
@@ -211,18 +211,16 @@ func (g *gate) standsOut(h *history, f *form, low, high, exact set) bool {
 		return false
 	}
 	if g.restAt != h.now {
-		var p kernel.Projection
-		backgroundBank().Project(&p, h.read(h.now-hop, hop))
-		sf, hum := p.Power[0], p.Power[1]+p.Power[2]+p.Power[3]
-		g.rest, g.restAt = p.Energy*2/hop-sfMargin*sf-humMargin*hum, h.now
+		var r dsp.Reading
+		backgroundBank.Measure(&r, h.read(h.now-hop, hop))
+		sf, hum := r.SquaredAmplitude(0), r.SquaredAmplitude(1)+r.SquaredAmplitude(2)+r.SquaredAmplitude(3)
+		g.rest, g.restAt = r.Energy()*2/hop-sfMargin*sf-humMargin*hum, h.now
 	}
 	return power > mainShare*g.rest
 }
 
 // backgroundBank measures SF, and hum of 50 or 60 Hz with its next harmonics.
-var backgroundBank = sync.OnceValue(func() *kernel.Bank {
-	return kernel.NewToneBank(hop, []float64{sfHz / float64(pcm.Rate), 50.0 / pcm.Rate, 100.0 / pcm.Rate, 175.0 / pcm.Rate}, nil)
-})
+var backgroundBank = dsp.MustNewBank(hop, nil, sfHz, 50, 100, 175)
 
 func (g *gate) strongest(lanes set) (power float32) {
 	for ; lanes != 0; lanes &= lanes - 1 {

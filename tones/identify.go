@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -95,7 +96,7 @@ func (p *plan) sight(s *spectrum, f *form) (v sighting, ok bool) {
 	if len(f.freqHz) > 2 {
 		twistLimit = p.cfg.MaxTwistDB // leave what a notch let through to the form without it
 	}
-	if decibels(strongest/weakest) > twistLimit {
+	if dsp.Decibels(strongest/weakest) > twistLimit {
 		return v, false
 	}
 	var modulationHz float64
@@ -110,8 +111,6 @@ func (p *plan) sight(s *spectrum, f *form) (v sighting, ok bool) {
 	v.flaw = v.company(s, strongest, modulationHz)
 	return v, true
 }
-
-func decibels(powerRatio float64) float64 { return 10 * math.Log10(powerRatio) }
 
 // company judges what sounds beside the sines. A line leaves noise, hum, SF and
 // the products of clipping; a voice or an instrument leaves lines of its own.
@@ -140,7 +139,7 @@ func (v *sighting) company(s *spectrum, strongest, modulationHz float64) flaw {
 		case l.power < clipProduct*strongest && (v.clippingMakes(l.freqHz) || v.intermodulates(s, l)):
 		case l.power >= limit*mean:
 			v.pristine = false
-			return flaw{accompanied, float32(l.freqHz), float32(decibels(l.power / mean))}
+			return flaw{accompanied, float32(l.freqHz), float32(dsp.Decibels(l.power / mean))}
 		case v.pristine && !v.masks(l):
 			v.pristine = l.power < overNoise*s.noiseNear(l.freqHz)
 		}
@@ -175,7 +174,7 @@ func (s *spectrum) isHum(l line) bool {
 	const errorHz = 2
 	for _, mainsHz := range [...]float64{50, 60} {
 		if l.freqHz < highestHumHz && onComb(l.freqHz, mainsHz, errorHz) &&
-			(!onComb(l.freqHz, 2*mainsHz, errorHz) || float64(s.power[bin(2*mainsHz)]) > l.power/2) {
+			(!onComb(l.freqHz, 2*mainsHz, errorHz) || s.power[bin(2*mainsHz)] > l.power/2) {
 			return true
 		}
 	}
@@ -211,7 +210,7 @@ func (v *sighting) intermodulates(s *spectrum, l line) bool {
 		return false
 	}
 	a, b := v.sines[0].freqHz, v.sines[1].freqHz
-	strong := func(freqHz float64) bool { return bin(freqHz) < bins && float64(s.power[bin(freqHz)]) > l.power/2 }
+	strong := func(freqHz float64) bool { return bin(freqHz) < bins && s.power[bin(freqHz)] > l.power/2 }
 	parities := [2]bool{strong(a + b), strong(2*a+b) && strong(a+2*b)}
 	if parities == [2]bool{} {
 		return false

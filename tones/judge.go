@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -89,7 +90,7 @@ func (t *tracker) measure(p *plan, h *history, over bool) burst {
 	t.drooped = t.droops(p.cfg.MaxWobble)
 	b.pristine = t.cleanLooks > 0 && !t.drooped
 
-	switch twist := decibels(strongest / weakest); {
+	switch twist := dsp.Decibels(strongest / weakest); {
 	case b.sounds == 0:
 		b.flaw = flaw{offFrequency, float32(100 * offness), float32(100 * p.sounds[b.sound].tolerance)}
 	case b.level < float32(p.cfg.MinLevel-levelMarginDB):

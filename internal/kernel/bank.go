@@ -1,9 +1,10 @@
 package kernel
 
-import "math"
-
 // Lanes is the number of frequencies that a Bank listens to at once.
 const Lanes = 16
+
+// BlockStep is the number that the length of a Bank's block is a multiple of.
+const BlockStep = 2 * width
 
 // A Bank is the gate: it correlates a block of samples with a pair of waveforms
 // in each lane, usually a cosine and a sine. It does the work of a Goertzel
@@ -27,7 +28,7 @@ type Projection struct {
 }
 
 // NewBank returns a bank for blocks of the given length, rounded down to a
-// multiple of 16. wave gives a lane's two waveforms at sample i of the block,
+// multiple of BlockStep. wave gives a lane's two waveforms at sample i of the block,
 // and is asked about the first half only.
 func NewBank(length int, wave func(lane, i int) (even, odd float64)) *Bank {
 	rows := make([]bankRow, length/2&^(width-1))
@@ -38,29 +39,6 @@ func NewBank(length int, wave func(lane, i int) (even, odd float64)) *Bank {
 		}
 	}
 	return &Bank{rows}
-}
-
-// NewToneBank returns a bank with one lane for each frequency, given in cycles
-// a sample, under a symmetric window (nil for none).
-//
-// A lane's own tone A·cos(ωt+φ), with t counted from the block's centre, gives
-// complex(Even, Odd) ≈ A·exp(iφ).
-func NewToneBank(length int, frequencies []float64, window func(i int) float64) *Bank {
-	if window == nil {
-		window = func(int) float64 { return 1 }
-	}
-	var gain float64
-	for i := range length / 2 {
-		gain += window(i)
-	}
-	return NewBank(length, func(lane, i int) (even, odd float64) {
-		if lane >= len(frequencies) {
-			return 0, 0
-		}
-		t := float64(i) - float64(length-1)/2
-		sin, cos := math.Sincos(2 * math.Pi * frequencies[lane] * t)
-		return cos * window(i) / gain, -sin * window(i) / gain
-	})
 }
 
 // Project correlates the first block of samples with every lane.

@@ -84,11 +84,10 @@ func TestWidenIsExactForEveryValue(t *testing.T) {
 }
 
 func testBank(length int) *Bank {
-	frequencies := make([]float64, Lanes)
-	for lane := range frequencies {
-		frequencies[lane] = float64(300+100*lane) / 8000
-	}
-	return NewToneBank(length, frequencies, nil)
+	return NewBank(length, func(lane, i int) (even, odd float64) {
+		odd, even = math.Sincos(float64(lane*i) / 7)
+		return even / float64(length), odd / float64(length)
+	})
 }
 
 func TestBankMatchesItsTwin(t *testing.T) {
@@ -102,20 +101,6 @@ func TestBankMatchesItsTwin(t *testing.T) {
 		require.InDeltaSlice(t, want.Power[:], got.Power[:], 1e-6)
 		require.InEpsilon(t, want.Energy, got.Energy, 1e-5)
 	}
-}
-
-func TestToneBankGivesAmplitudeAndPhase(t *testing.T) {
-	const length, lane, amplitude, phase = 80, 6, 0.5, 1.0 // lane 6 is 900 Hz
-	samples := make([]float32, length)
-	for i := range samples {
-		samples[i] = float32(amplitude * math.Cos(2*math.Pi*900/8000*(float64(i)-39.5)+phase))
-	}
-	var p Projection
-	testBank(length).Project(&p, samples)
-	require.InDelta(t, amplitude*math.Cos(phase), p.Even[lane], 1e-6)
-	require.InDelta(t, amplitude*math.Sin(phase), p.Odd[lane], 1e-6)
-	require.InDelta(t, 0, p.Power[lane+1], 1e-9)
-	require.InDelta(t, length*amplitude*amplitude/2, p.Energy, 1e-4)
 }
 
 // BenchmarkGate shows the kernel in use beside its Go twin.

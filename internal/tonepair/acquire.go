@@ -36,7 +36,7 @@ func (r *Receiver) resume() bool {
 	if from < p.end-hop/4 || from > p.end+r.bridge+hop {
 		return false
 	}
-	r.probe.tune(p.freqHz)
+	r.probe.Tune(p.freqHz)
 	samples := r.view(from, 3*hop/2)
 	fits := [2]fit{r.probe.fit(samples)}
 	if !fits[0].reaches(startedFill, p.amplitude) {
@@ -44,7 +44,7 @@ func (r *Receiver) resume() bool {
 	}
 	fits[1] = r.probe.fit(samples[hop/2:])
 	best := fullest(fits[:])
-	off := mistuning(fits[:], hop/2, r.probe.halfTurn)
+	off := mistuning(fits[:], hop/2, r.probe.Rotation(hop/2))
 	return fits[best].reaches(fullFill, p.amplitude) && fits[best].standsOut() &&
 		larger(off) < sameHz &&
 		r.begin(from+int64(best*hop/2), &fits[best])
@@ -59,13 +59,13 @@ func (r *Receiver) acquire(freqHz [2]float64) bool {
 	var fits [3]fit
 	var explained float64
 	for pass := 1; separable(freqHz); pass++ {
-		r.probe.tune(freqHz)
+		r.probe.Tune(freqHz)
 		for k := range fits {
 			fits[k] = r.probe.fit(samples[k*stride:])
 		}
 		best := fullest(fits[:])
 		f := &fits[best]
-		off := mistuning(whole(fits[:], best), stride, r.probe.halfTurn)
+		off := mistuning(whole(fits[:], best), stride, r.probe.Rotation(hop/2))
 		freqHz = r.probe.shifted(off)
 		stalled := pass > 2 && f.explained < worthwhile*explained
 		if larger(off) < closeEnoughHz || stalled || pass == passes {

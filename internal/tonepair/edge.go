@@ -61,7 +61,7 @@ func (r *Receiver) reachesAcross(boundary int64, s side) (reaches [2]int, sure b
 	f := r.probe.fit(inside)
 	tones := f.tones.times(turn)
 	var model [hop]float32
-	r.probe.synthesise(&model, tones)
+	r.probe.Synthesize(model[:], tones)
 	reach, explained := bestCut((*[hop]float32)(outside), &model, s)
 	reaches = [2]int{reach, reach}
 
@@ -77,8 +77,8 @@ func (r *Receiver) reachesAcross(boundary int64, s side) (reaches [2]int, sure b
 // separateCuts is bestCut with a cut for each tone.
 func (r *Receiver) separateCuts(audio []float32, tones phasors, s side) (reaches [2]int) {
 	var models [2][hop]float32
-	r.probe.synthesise(&models[0], phasors{tones[0], 0})
-	r.probe.synthesise(&models[1], phasors{0, tones[1]})
+	r.probe.Synthesize(models[0][:], phasors{tones[0], 0})
+	r.probe.Synthesize(models[1][:], phasors{0, tones[1]})
 	// alone[t] is the best way to this sample on which only tone t still sounds:
 	// the energy explained, and where the other tone was cut.
 	var alone [2]struct {

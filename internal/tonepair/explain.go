@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -38,7 +39,7 @@ func (j *judge) fault(p *pulse, v verdict) string {
 	case echo:
 		h := j.echoed(p)
 		return fmt.Sprintf("%.0f dB weaker than the one %d ms before; taken for its echo",
-			decibels(h.power/m.total()), pcm.Duration(p.start-h.start).Milliseconds())
+			dsp.Decibels(h.power/m.total()), pcm.Duration(p.start-h.start).Milliseconds())
 	case offFrequency:
 		tone, _ := j.worstTone(p.symbol, m.freqHz)
 		nominal := symbol.FreqHz[tone]
@@ -54,17 +55,17 @@ func (j *judge) fault(p *pulse, v verdict) string {
 			name, louder = "high", 1
 		}
 		return fmt.Sprintf("the %s tone is %.1f dB louder; needs %g or less",
-			name, decibels(m.power[louder]/m.weaker()), j.MaxTwistDB[louder])
+			name, dsp.Decibels(m.power[louder]/m.weaker()), j.MaxTwistDB[louder])
 	default:
 		if m.others.inBand > rivalRatio*m.weaker() {
-			return fmt.Sprintf("%s; needs %.0f or less", m.rival(), decibels(rivalRatio))
+			return fmt.Sprintf("%s; needs %.0f or less", m.rival(), dsp.Decibels(rivalRatio))
 		}
 		return fmt.Sprintf("too much like speech: its purity is %.1f dB; needs %g", -p.roughness(true), j.PurityDB)
 	}
 }
 
 func (m *measurement) rival() string {
-	return fmt.Sprintf("a third tone near %.0f Hz is at %+.0f dB", math.Round(m.others.inBandHz/10)*10, decibels(m.others.inBand/m.weaker()))
+	return fmt.Sprintf("a third tone near %.0f Hz is at %+.0f dB", math.Round(m.others.inBandHz/10)*10, dsp.Decibels(m.others.inBand/m.weaker()))
 }
 
 // WithDoubt adds a doubt, if there is one, to the name of what was heard.

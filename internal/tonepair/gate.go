@@ -3,6 +3,7 @@ package tonepair
 import (
 	"math"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/internal/kernel"
 )
 
@@ -76,8 +77,8 @@ func newGate(c *Config) gate {
 	twist := max(c.MaxTwistDB[0], c.MaxTwistDB[1])
 	g := gate{
 		minEnergy: float32(2 * hop * (c.MinLevel - quietDB).Power()),
-		minRatio:  float32(fromDecibels(-twist - twistDB)),
-		pureRatio: float32(fromDecibels(-twist - pureTwistDB)),
+		minRatio:  float32(dsp.PowerRatio(-twist - twistDB)),
+		pureRatio: float32(dsp.PowerRatio(-twist - pureTwistDB)),
 
 		outside: trough{blocks: [2]float32{math.MaxFloat32, math.MaxFloat32}},
 	}

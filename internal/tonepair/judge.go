@@ -3,6 +3,7 @@ package tonepair
 import (
 	"math"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -56,7 +57,7 @@ func newJudge(c Config) judge {
 	j := judge{
 		Config:   c,
 		minPower: (c.MinLevel - levelMarginDB).Power(),
-		maxTwist: [2]float64{fromDecibels(c.MaxTwistDB[0] + twistMarginDB), fromDecibels(c.MaxTwistDB[1] + twistMarginDB)},
+		maxTwist: [2]float64{dsp.PowerRatio(c.MaxTwistDB[0] + twistMarginDB), dsp.PowerRatio(c.MaxTwistDB[1] + twistMarginDB)},
 	}
 	for _, s := range c.Symbols {
 		j.shortest = append(j.shortest, int64(float64(pcm.Samples(s.MinDuration))*(1-durationMargin)))

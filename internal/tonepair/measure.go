@@ -60,12 +60,12 @@ func (r *Receiver) measure(from, to int64) measurement {
 		for k := range fits {
 			fits[k] = r.probe.fit(samples[k*stride:])
 		}
-		off := mistuning(fits, stride, r.probe.turnOver(stride))
+		off := mistuning(fits, stride, r.probe.Rotation(stride))
 		m.freqHz = r.probe.shifted(off)
 		if pass == passes-1 || larger(off) < closeEnoughHz || !separable(m.freqHz) {
 			break
 		}
-		r.probe.tune(m.freqHz)
+		r.probe.Tune(m.freqHz)
 	}
 	m.summarise(fits)
 	return m

@@ -1,6 +1,9 @@
 package tonepair
 
-import "github.com/trunktone/trunktone/pcm"
+import (
+	"github.com/trunktone/trunktone/dsp"
+	"github.com/trunktone/trunktone/pcm"
+)
 
 const (
 	// resumeDelay is the longest that the tracker takes to find a piece.
@@ -38,10 +41,10 @@ type pulse struct {
 func (r *Receiver) continues() bool {
 	const sameHz = 25
 	p := &r.pulse
-	if !p.open || r.judge.nearest(r.probe.freqHz) != p.symbol {
+	if !p.open || r.judge.nearest(r.probe.FreqHz()) != p.symbol {
 		return false
 	}
-	return p.announced || apartHz(r.probe.freqHz, p.freqHz) < sameHz
+	return p.announced || apartHz(r.probe.FreqHz(), p.freqHz) < sameHz
 }
 
 // admit decides whether the probe's tones may start a piece, and returns the
@@ -82,7 +85,7 @@ func (r *Receiver) join() {
 	}
 	piece.start = max(piece.start, r.claimed)
 	*p = pulse{
-		open: true, filtered: piece.filtered, freqHz: r.probe.freqHz, symbol: r.judge.nearest(r.probe.freqHz),
+		open: true, filtered: piece.filtered, freqHz: r.probe.FreqHz(), symbol: r.judge.nearest(r.probe.FreqHz()),
 		steady: r.gate.steady, overHum: r.gate.overHum, amplitude: piece.amplitude,
 		start: piece.start, earliest: max(piece.start-hop, r.claimed), spill: [2]float64{1, 1},
 	}
@@ -152,7 +155,7 @@ func (r *Receiver) remeasure(from, to int64) {
 	if usable && m.precision() < p.best.precision() {
 		return
 	}
-	p.best, p.freqHz = m, r.probe.freqHz
+	p.best, p.freqHz = m, r.probe.FreqHz()
 	if !p.announced {
 		p.symbol = r.judge.nearest(m.freqHz)
 	}
@@ -203,7 +206,7 @@ func (r *Receiver) await(must bool) {
 			return
 		}
 		if p.best.length > 0 && r.history.holds(p.end-hop) {
-			r.probe.tune(p.freqHz)
+			r.probe.Tune(p.freqHz)
 			p.spill[falling] = r.spill(p.end, falling, p.amplitude)
 		}
 		p.paused = false
@@ -254,6 +257,6 @@ func (r *Receiver) event(p *pulse, phase pcm.Phase) Event {
 		FreqHz: m.freqHz,
 		Level:  [2]pcm.DBm0{pcm.Level(m.power[0]), pcm.Level(m.power[1])},
 		Skew:   pcm.Duration(p.skew),
-		SNRdB:  decibels(m.total() / (m.residue + 1e-6*m.total())),
+		SNRdB:  dsp.Decibels(m.total() / (m.residue + 1e-6*m.total())),
 	}
 }

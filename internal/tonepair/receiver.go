@@ -4,8 +4,7 @@ import (
 	"math"
 	"time"
 
-	"gonum.org/v1/gonum/dsp/fourier"
-
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -15,7 +14,6 @@ type Receiver struct {
 	history history
 	gate    gate
 	probe   probe
-	fft     *fourier.FFT
 	scratch [longestSpan]float32
 	judge   judge
 	bridge  int64 // a shorter silence is a break, not a gap
@@ -38,7 +36,7 @@ func NewReceiver(c Config) (*Receiver, error) {
 	}
 	r := &Receiver{
 		gate:   newGate(&c),
-		fft:    fourier.NewFFT(fftSize),
+		probe:  probe{dsp.NewFitter(hop)},
 		judge:  newJudge(c),
 		bridge: pcm.Samples((c.MaxBreak + c.MinGap) / 2),
 		limit:  math.MaxInt64,

@@ -4,14 +4,13 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/dsp/fourier"
-
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
 const (
-	fftSize = 512
-	binHz   = float64(pcm.Rate) / fftSize
+	spectrumBins = 256
+	binHz        = pcm.Rate / 2.0 / spectrumBins
 
 	// The part of the spectrum searched for other sounds. Mains hum lies below.
 	lowestHz, highestHz = 150, 3500
@@ -31,16 +30,24 @@ type otherSounds struct {
 
 // survey looks for other sounds in samples that hold two tones. Noise leaves a
 // flat spectrum between the tones; speech and music leave peaks.
-func survey(fft *fourier.FFT, samples []float32, freqHz [2]float64) otherSounds {
-	var coeffs [fftSize/2 + 1]complex128
-	var room [fftSize / 4]float64
-	scale := transform(fft, coeffs[:], samples)
+func survey(samples []float32, freqHz [2]float64) otherSounds {
+	// In so short a span, a DC offset would leak up to where a voice's pitch is.
+	var meter dsp.Meter
+	var centred [longestSpan]float32
+	meter.Add(samples)
+	offset := float32(meter.Offset())
+	for i, sample := range samples {
+		centred[i] = sample - offset
+	}
+	spectrum := make(dsp.Spectrum, spectrumBins)
+	_ = spectrum.Measure(centred[:len(samples)]) // the longest span fits
+	var room [spectrumBins / 2]float64
 	// A Hann window is 41 dB down three bins from a tone.
 	skirtHz := 3 * pcm.Rate / float64(len(samples))
 	part := func(fromHz, toHz float64) (peak, peakHz, median float64) {
 		powers := room[:0]
 		for bin := int(math.Ceil(fromHz / binHz)); float64(bin)*binHz < toHz; bin++ {
-			hz, p := float64(bin)*binHz, power(coeffs[bin])*scale
+			hz, p := float64(bin)*binHz, spectrum[bin]
 			if math.Abs(hz-freqHz[0]) < skirtHz || math.Abs(hz-freqHz[1]) < skirtHz {
 				continue
 			}
@@ -65,25 +72,4 @@ func survey(fft *fourier.FFT, samples []float32, freqHz [2]float64) otherSounds 
 		inBand: inBand, inBandHz: inBandHz, outside: max(below, above),
 		peakiness: max(below/max(belowMedian, bandMedian, aboveMedian), max(inBand, above)/max(bandMedian, aboveMedian)),
 	}
-}
-
-// transform takes the spectrum under a Hann window, and returns the factor that
-// turns a bin's squared magnitude into the mean square of a sine.
-func transform(fft *fourier.FFT, coeffs []complex128, samples []float32) float64 {
-	var frame [fftSize]float64
-	n := float64(len(samples))
-	var dc float64
-	for _, s := range samples {
-		dc += float64(s)
-	}
-	dc /= n
-	step := math.Cos(2 * math.Pi / n)
-	cos := math.Cos(math.Pi / n)
-	previous := cos
-	for i, s := range samples {
-		frame[i] = (float64(s) - dc) * (1 - cos)
-		previous, cos = cos, 2*step*cos-previous
-	}
-	fft.Coefficients(coeffs, frame[:])
-	return 2 / (n * n)
 }

@@ -1,6 +1,9 @@
 package tonepair
 
-import "github.com/trunktone/trunktone/pcm"
+import (
+	"github.com/trunktone/trunktone/dsp"
+	"github.com/trunktone/trunktone/pcm"
+)
 
 // Two harmonics of a voice, or two notes, often meet every limit of frequency,
 // level and length. What gives them away is the rest: more harmonics, above all
@@ -34,7 +37,7 @@ func (r *Receiver) toneLike(p *pulse, over bool) bool {
 		if !r.history.holds(m.from) || !r.promising(p, over) {
 			return false
 		}
-		m.others, m.surveyed = survey(r.fft, r.history.span(m.from, m.length), m.freqHz), true
+		m.others, m.surveyed = survey(r.history.span(m.from, m.length), m.freqHz), true
 	}
 	alone := m.others.inBand < rivalRatio*m.weaker()
 	return alone && p.roughness(over) < -r.judge.PurityDB ||
@@ -64,7 +67,7 @@ func (p *pulse) roughness(over bool) float64 {
 		// A short stretch of anything looks pure.
 		perDecadeDB = 8
 	)
-	fault := func(ratio, worstDB float64) float64 { return max(bestDB, min(decibels(ratio+tiny), worstDB)) }
+	fault := func(ratio, worstDB float64) float64 { return max(bestDB, min(dsp.Decibels(ratio+tiny), worstDB)) }
 	m := &p.best
 	inBand, outside := m.residue, m.residue // no peak can be more than it all
 	if m.surveyed {
@@ -79,7 +82,7 @@ func (p *pulse) roughness(over bool) float64 {
 	if over {
 		sum += 0.75 * fault(p.spill[falling], 0)
 	}
-	return sum/5 + perDecadeDB*decibels(longestSpan/float64(m.length))/10
+	return sum/5 + perDecadeDB*dsp.Decibels(longestSpan/float64(m.length))/10
 }
 
 // onlyNoise tells whether noise accounts for all of a pulse's faults: the
@@ -107,12 +110,12 @@ func (p *pulse) onlyNoise(over bool) bool {
 	}
 	// The part of a phasor's power that is noise, with a little for the sender.
 	noise := residue/(hop/2) + 0.002
-	score := decibels(max(m.others.peakiness, flattest)) +
-		0.7*decibels(max(spill/noise, 3)) +
-		0.7*decibels(max(m.wobble/noise, 1.5)) +
-		2.5*max(0, decibels(enoughSamples/float64(m.length))) +
-		1.5*max(0, decibels(residue)-worstResidueDB) +
-		0.5*max(0, decibels(max(m.others.inBand, m.others.outside)/m.weaker())-worstPeakDB)
+	score := dsp.Decibels(max(m.others.peakiness, flattest)) +
+		0.7*dsp.Decibels(max(spill/noise, 3)) +
+		0.7*dsp.Decibels(max(m.wobble/noise, 1.5)) +
+		2.5*max(0, dsp.Decibels(enoughSamples/float64(m.length))) +
+		1.5*max(0, dsp.Decibels(residue)-worstResidueDB) +
+		0.5*max(0, dsp.Decibels(max(m.others.inBand, m.others.outside)/m.weaker())-worstPeakDB)
 	return score < limitDB && m.length >= enoughSamples/2
 }
 

@@ -124,6 +124,3 @@ func (c *Config) nearest(freqHz [2]float64) int {
 	}
 	return int(least & indexMask)
 }
-
-func decibels(powerRatio float64) float64 { return 10 * math.Log10(powerRatio) }
-func fromDecibels(db float64) float64     { return math.Pow(10, db/10) }

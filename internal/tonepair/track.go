@@ -138,7 +138,7 @@ func (r *Receiver) trim(f *fit) {
 	off := mistuning([]fit{{tones: p.last}, *f}, hop, r.probe.turn())
 	freqHz := r.probe.shifted(off)
 	if larger(off) > closeEnoughHz && separable(freqHz) {
-		r.probe.tune(freqHz)
+		r.probe.Tune(freqHz)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -46,8 +47,6 @@ func skewOf(at pcm.Span, pulses []pulse) value {
 	return v
 }
 
-func decibels(ratio float64) float64 { return 10 * math.Log10(max(ratio, 0)) }
-
 // purityOf returns how far below the weaker tone a spill's extraneous power is.
 func purityOf(at pcm.Span, pulses []pulse) value {
 	const (
@@ -64,7 +63,7 @@ func purityOf(at pcm.Span, pulses []pulse) value {
 	}
 	total, noise := median(all), median(line)
 	least := median(sure) - scatter*noise - g711
-	v := value{at: at, best: -decibels(max(total-noise, deepest)), least: -decibels(max(total*1.1, deepest)), most: -decibels(least / 1.1)}
+	v := value{at: at, best: -dsp.Decibels(max(total-noise, deepest)), least: -dsp.Decibels(max(total*1.1, deepest)), most: -dsp.Decibels(least / 1.1)}
 	switch {
 	case slices.ContainsFunc(pulses, func(p pulse) bool { return p.clipped }):
 		v.excuse = "the recording is clipped"

@@ -97,7 +97,6 @@ type meter struct {
 	found    []mf.Event
 	waiting  []mf.Event // for the gap after them
 	earlier  []mf.Event
-	fitter
 }
 
 func (m *meter) now() time.Duration { return pcm.Duration(m.first + int64(len(m.audio))) }
@@ -150,7 +149,7 @@ func (m *meter) measure(dst []pipeline.Event, settled time.Duration) []pipeline.
 		}
 		if from, to = min(from, ev.Start), max(to, ev.End()); from >= pcm.Duration(m.first) && to <= m.now() {
 			audio := m.audio[pcm.Samples(from)-m.first : pcm.Samples(to)-m.first]
-			if shape, ok := m.shape(audio, from, ev, m.earlier); ok {
+			if shape, ok := measureShape(audio, from, ev, m.earlier); ok {
 				dst = append(dst, shape)
 			}
 		}
