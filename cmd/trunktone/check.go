@@ -11,7 +11,7 @@ import (
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
+	"github.com/trunktone/trunktone/recording"
 )
 
 func newCheckCommand() *cobra.Command {
@@ -44,16 +44,16 @@ Exit status: 0 if every file passes, 1 if one has a breach or nothing to judge,
 			if err != nil {
 				return err
 			}
-			opts.Measure = true
+			opts.Check = true
 			timeline := output.Verbose || input.explain
-			output.newPrinter = func(w io.Writer, opts report.Options) decode.Handler {
+			output.newPrinter = func(w io.Writer, opts report.Options) report.Handler {
 				if output.json {
 					return report.NewFindings(w, opts, timeline)
 				}
 				return report.NewCheck(w, opts, timeline)
 			}
 			var failed atomic.Bool
-			err = files.run(cmd, paths, opts, &output, func(h decode.Handler) decode.Handler {
+			err = files.run(cmd, paths, input.abLog, opts, &output, func(h report.Handler) report.Handler {
 				return report.Tee(h, &report.Tally{Failed: func() { failed.Store(true) }})
 			})
 			if err == nil && failed.Load() {
@@ -83,7 +83,7 @@ func (f *callFlags) addFlags(cmd *cobra.Command) {
 }
 
 // recordingOptions checks the flags that decode and check share.
-func recordingOptions(cmd *cobra.Command, paths []string, input *inputFlags, output *outputFlags, calls *callFlags) (decode.Options, error) {
+func recordingOptions(cmd *cobra.Command, paths []string, input *inputFlags, output *outputFlags, calls *callFlags) (recording.Options, error) {
 	const mostGainDB = 100
 	opts, err := input.options(cmd, paths)
 	if err != nil {
@@ -103,6 +103,6 @@ func recordingOptions(cmd *cobra.Command, paths []string, input *inputFlags, out
 	}
 	output.Advice = input.advice()
 	calls.Format, calls.Calibrated = output.Format, cmd.Flags().Changed("calibration")
-	opts.Calls = &calls.Config
+	opts.Calls = calls.Config
 	return opts, nil
 }

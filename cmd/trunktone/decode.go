@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/internal/decode"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 )
 
 func newDecodeCommand() *cobra.Command {
@@ -33,7 +33,7 @@ input. The kind is found from the content. Each channel is decoded on its own.`,
 			if err != nil {
 				return err
 			}
-			return files.run(cmd, paths, opts, &output, func(h decode.Handler) decode.Handler { return h })
+			return files.run(cmd, paths, input.abLog, opts, &output, func(h report.Handler) report.Handler { return h })
 		},
 	}
 	cmd.Flags().SortFlags = false

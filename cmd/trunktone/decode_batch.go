@@ -16,8 +16,8 @@ import (
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/picture"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/safefile"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
+	"github.com/trunktone/trunktone/recording"
 )
 
 // batchFlags say how to go through many recordings.
@@ -34,23 +34,25 @@ func (f *batchFlags) addFlags(cmd *cobra.Command) {
 
 // A batchRun is one pass over the inputs of a command.
 type batchRun struct {
-	inputs []decode.Input
-	opts   decode.Options
+	inputs []batch.Input
+	abLog  string // the path given with --ab
+	opts   recording.Options
 	output *outputFlags
 	// wrap puts whatever adds events in front of each input's printers.
-	wrap func(decode.Handler) decode.Handler
+	wrap func(report.Handler) report.Handler
 	page *picture.Page // nil without --html
 
+	stdin                  io.Reader
 	stdout, stderr, labels io.Writer
 	progress               *batch.Progress
 	read, failed           atomic.Int64
 }
 
 // run decodes and prints paths, and returns exitBadInput if any could not be read.
-func (f *batchFlags) run(cmd *cobra.Command, paths []string, opts decode.Options, output *outputFlags, wrap func(decode.Handler) decode.Handler) error {
+func (f *batchFlags) run(cmd *cobra.Command, paths []string, abLog string, opts recording.Options, output *outputFlags, wrap func(report.Handler) report.Handler) error {
 	b := &batchRun{
-		inputs: decode.Find(paths, opts), opts: opts, output: output, wrap: wrap,
-		stdout: cmd.OutOrStdout(), stderr: cmd.ErrOrStderr(),
+		inputs: batch.Find(paths, opts), abLog: abLog, opts: opts, output: output, wrap: wrap,
+		stdin: cmd.InOrStdin(), stdout: cmd.OutOrStdout(), stderr: cmd.ErrOrStderr(),
 	}
 	jobs := f.jobs
 	switch {
@@ -59,7 +61,7 @@ func (f *batchFlags) run(cmd *cobra.Command, paths []string, opts decode.Options
 	case jobs < 1:
 		return errors.New("--jobs must be 1 or more")
 	}
-	if opts.ABLog != "" && len(b.inputs) > 1 {
+	if abLog != "" && len(b.inputs) > 1 {
 		return fmt.Errorf("--ab goes with one recording, not %d", len(b.inputs))
 	}
 	for _, output := range [][2]string{{"--labels", f.labels}, {"--html", f.html}} {
@@ -104,11 +106,11 @@ func (b *batchRun) spare(flag, path string) error {
 		info, err := os.Stat(input)
 		return err == nil && os.SameFile(info, target)
 	}
-	b.inputs = slices.DeleteFunc(b.inputs, func(in decode.Input) bool {
-		return in.Incidental && isTarget(in.Path) && !decode.IsRecording(in.Path)
+	b.inputs = slices.DeleteFunc(b.inputs, func(in batch.Input) bool {
+		return in.Incidental && isTarget(in.Path) && !batch.IsRecording(in.Path)
 	})
-	isInput := slices.ContainsFunc(b.inputs, func(in decode.Input) bool { return isTarget(in.Path) || isTarget(in.Far) })
-	if isInput || isTarget(b.opts.ABLog) || decode.IsRecording(path) {
+	isInput := slices.ContainsFunc(b.inputs, func(in batch.Input) bool { return isTarget(in.Path) || isTarget(in.Far) })
+	if isInput || isTarget(b.abLog) || batch.IsRecording(path) {
 		return fmt.Errorf("%s would overwrite the recording %s", flag, path)
 	}
 	return nil
@@ -156,7 +158,7 @@ func (b *batchRun) decode(ctx context.Context, i int, turn *batch.Turn) {
 	in, opts := b.inputs[i], b.opts
 	stdout, stderr := turn.Writer(b.stdout), turn.Writer(b.stderr)
 	warn := func(message string) {
-		fmt.Fprintf(stderr, "trunktone: %s: warning: %s\n", plain.Text(decode.DisplayName(in.Path)), plain.Text(message))
+		fmt.Fprintf(stderr, "trunktone: %s: warning: %s\n", plain.Text(report.DisplayName(in.Path)), plain.Text(message))
 	}
 	if i > 0 && !b.output.json {
 		stdout = &paragraph{Writer: stdout}
@@ -165,13 +167,14 @@ func (b *batchRun) decode(ctx context.Context, i int, turn *batch.Turn) {
 	if b.labels != nil {
 		handler = report.Tee(handler, report.NewLabels(turn.Writer(b.labels), b.output.Options, len(b.inputs) > 1))
 	}
-	if left := in.Size; b.progress != nil {
-		opts.Progress = func(bytes int64) {
-			bytes = min(bytes, left)
-			left -= bytes
-			b.progress.Add(bytes)
+	if b.progress != nil {
+		var counted int64
+		opts.Trace.Progress = func(read int64) {
+			read = min(max(read, counted), in.Size)
+			b.progress.Add(read - counted)
+			counted = read
 		}
-		defer opts.Progress(in.Size)
+		defer opts.Trace.Progress(in.Size)
 	}
 
 	finish := func(error) {}
@@ -180,11 +183,14 @@ func (b *batchRun) decode(ctx context.Context, i int, turn *batch.Turn) {
 		handler, finish = report.Tee(handler, recorder), recorder.Finish
 	}
 
-	err := decode.Run(ctx, in, opts, b.wrap(handler))
+	err := in.Err
+	if err == nil {
+		err = report.Decode(ctx, b.source(in), opts, b.wrap(handler))
+	}
 	switch {
 	case err == nil || ctx.Err() != nil:
 		b.read.Add(1)
-	case in.Incidental && errors.Is(err, decode.ErrUnknownFormat):
+	case in.Incidental && errors.Is(err, recording.ErrUnknownFormat):
 		warn("passed over, as it is not a known kind of recording")
 		return
 	default:
@@ -192,6 +198,24 @@ func (b *batchRun) decode(ctx context.Context, i int, turn *batch.Turn) {
 		fmt.Fprintln(stderr, "trunktone:", plain.Text(err.Error()))
 	}
 	finish(err)
+}
+
+// source returns an input together with the files that go with it.
+func (b *batchRun) source(in batch.Input) recording.Input {
+	byPath := func(path string) *recording.Input {
+		if path == batch.Stdin {
+			return &recording.Input{Name: path, Reader: b.stdin}
+		}
+		return &recording.Input{Name: path}
+	}
+	source := byPath(in.Path)
+	if in.Far != "" {
+		source.Far = byPath(in.Far)
+	}
+	if b.abLog != "" {
+		source.ABLog = byPath(b.abLog)
+	}
+	return *source
 }
 
 var errOutput = errors.New("the output failed")

@@ -11,13 +11,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/batch"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -74,8 +75,8 @@ func (f *receiverFlags) config() (pipeline.Config, error) {
 // inputFlags say how to read recordings.
 type inputFlags struct {
 	receiverFlags
-	opts         decode.Options
-	format, hook string
+	opts                recording.Options
+	format, hook, abLog string
 }
 
 func (f *inputFlags) addFlags(cmd *cobra.Command) {
@@ -86,36 +87,39 @@ func (f *inputFlags) addFlags(cmd *cobra.Command) {
 	flags.IntVar(&f.opts.Raw.RateHz, "rate", 0, "samples a second of headerless input, in `Hz` (default 8000)")
 	flags.IntVar(&f.opts.Raw.Channels, "channels", 0, "`number` of channels in headerless input (default 1)")
 	flags.BoolVar(&f.opts.Duplex, "duplex", false, "channel 1, or the first T1 file, is the originating end and 2 the other")
-	flags.StringVar(&f.opts.ABLog, "ab", "", "take hook states from this A/B `log` beside the audio")
+	flags.StringVar(&f.abLog, "ab", "", "take hook states from this A/B `log` beside the audio")
 	flags.StringVar(&f.hook, "hook", "", "with `sf`, take hook states from 2600 Hz in the audio")
 	completeWith(cmd, "format", "ulaw", "alaw", "s16le", "s16be", "f32le", "t1")
 	completeWith(cmd, "hook", "sf")
 }
 
 // options checks the flags, so that a mistake is told once and not for each file.
-func (f *inputFlags) options(cmd *cobra.Command, paths []string) (opts decode.Options, err error) {
+func (f *inputFlags) options(cmd *cobra.Command, paths []string) (opts recording.Options, err error) {
 	opts = f.opts
-	opts.Stdin = cmd.InOrStdin()
-	if opts.Pipeline, err = f.config(); err != nil {
+	cfg, err := f.config()
+	if err != nil {
 		return opts, err
 	}
+	opts.Pipeline = &cfg
 	if f.hook == "sf" {
 		opts.Pipeline.Hook.SF = new(supervision.DefaultSFConfig())
 		opts.SFAtAnyGain = !strings.EqualFold(f.receiver, "strict")
 	}
-	if opts.T1 = strings.EqualFold(f.format, "t1"); !opts.T1 && f.format != "" {
+	if strings.EqualFold(f.format, "t1") {
+		opts.Kind = recording.T1
+	} else if f.format != "" {
 		if opts.Raw.Encoding, err = audiofile.ParseEncoding(f.format); err != nil {
 			return opts, fmt.Errorf("--format is ulaw, alaw, s16le, s16be, f32le or t1, not %q", f.format)
 		}
 	}
 	given := cmd.Flags().Changed
-	readers := slices.DeleteFunc(append([]string{opts.ABLog}, paths...), func(path string) bool { return path != decode.Stdin })
+	readers := slices.DeleteFunc(append([]string{f.abLog}, paths...), func(path string) bool { return path != batch.Stdin })
 	switch {
 	case len(paths) == 0:
 		err = usageError(cmd, fmt.Errorf("%s needs a file, or - for standard input", cmd.Name()))
 	case len(readers) > 1:
 		err = errors.New("standard input can be read only once")
-	case len(readers) > 0 && isTerminal(opts.Stdin):
+	case len(readers) > 0 && isTerminal(cmd.InOrStdin()):
 		err = errors.New("standard input is a terminal: pipe a recording into it")
 	case given("channel") && opts.Channel < 1:
 		err = errors.New("--channel counts from 1")
@@ -125,7 +129,7 @@ func (f *inputFlags) options(cmd *cobra.Command, paths []string) (opts decode.Op
 		err = fmt.Errorf("--channels must be from 1 to %d", audiofile.MaxChannels)
 	case f.hook != "" && f.hook != "sf":
 		err = fmt.Errorf("--hook is sf, not %q; for A/B bits in a log use --ab", f.hook)
-	case f.hook != "" && opts.ABLog != "":
+	case f.hook != "" && f.abLog != "":
 		err = errors.New("hook states come from --ab or from --hook, not from both")
 	}
 	return opts, err
@@ -158,7 +162,7 @@ type outputFlags struct {
 	json      bool
 	areaCodes string
 	// newPrinter, if set, replaces the printers of a timeline.
-	newPrinter func(io.Writer, report.Options) decode.Handler
+	newPrinter func(io.Writer, report.Options) report.Handler
 }
 
 func (f *outputFlags) addFlags(cmd *cobra.Command) {
@@ -178,7 +182,7 @@ func (f *outputFlags) resolve(cmd *cobra.Command) (err error) {
 }
 
 // printer returns the printer for one recording or line.
-func (f *outputFlags) printer(w io.Writer, warn func(string)) decode.Handler {
+func (f *outputFlags) printer(w io.Writer, warn func(string)) report.Handler {
 	opts := f.Options
 	opts.Warn = warn
 	if f.newPrinter != nil {

@@ -1,5 +1,5 @@
-// Package batch runs jobs side by side, and makes their output appear as if they
-// had run one after another.
+// Package batch finds the inputs that a command line stands for, runs their jobs side
+// by side, and makes the output appear as if they had run one after another.
 //
 // The earliest job that has not finished writes straight through. Later ones are
 // buffered, and wait when their buffer is full or they are too far ahead, so

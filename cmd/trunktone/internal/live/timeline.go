@@ -10,9 +10,9 @@ import (
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 	"github.com/trunktone/trunktone/tones"
 )
@@ -21,7 +21,7 @@ import (
 type Display struct {
 	// Name stands where a recording's file name would, and About says what it is.
 	Name, About string
-	Printer     decode.Handler
+	Printer     report.Handler
 	// Remarks takes help and the like, which is no part of the timeline.
 	Remarks io.Writer
 	// Terminal, if not nil, gets the bell, and text character by character.
@@ -33,7 +33,7 @@ type timeline struct {
 	*worker
 	Display
 	trunk     bool
-	channels  [3]decode.Channel // by number
+	channels  [3]recording.Channel // by number
 	settledAt time.Duration
 	// typing is set while the terminal's last line is text that is still coming.
 	typing  bool
@@ -43,13 +43,13 @@ type timeline struct {
 func newTimeline(d Display, trunk bool) *timeline {
 	t := &timeline{worker: newWorker("the output"), Display: d, trunk: trunk}
 	for i := range t.channels {
-		t.channels[i] = decode.Channel{File: d.Name, Number: max(i, 1), Audio: true}
+		t.channels[i] = recording.Channel{File: d.Name, Number: max(i, 1), Audio: true}
 		if trunk {
 			t.channels[i].End = supervision.End(i)
 		}
 	}
 	t.do(func() error {
-		d.Printer.Begin(decode.Recording{File: d.Name, Description: d.About, Channels: 2})
+		d.Printer.Begin(recording.Info{File: d.Name, Description: d.About, Channels: 2})
 		return nil
 	})
 	return t
@@ -108,7 +108,7 @@ func (t *timeline) print(channel int, ev cama.Event) {
 	}
 	t.endTyping()
 	t.do(func() error {
-		t.Printer.Event(decode.Record{Channel: &t.channels[channel], Event: ev.Event})
+		t.Printer.Event(recording.Event{Channel: &t.channels[channel], Event: ev.Event})
 		return nil
 	})
 	t.settledAt = math.MinInt64
@@ -172,6 +172,6 @@ func (t *timeline) bell() { t.show("\a") }
 
 func (t *timeline) finish() error {
 	t.endTyping()
-	t.do(func() error { return t.Printer.End(decode.Summary{Found: true}) })
+	t.do(func() error { return t.Printer.End(recording.Summary{Found: true}) })
 	return t.worker.finish()
 }

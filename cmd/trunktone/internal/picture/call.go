@@ -11,9 +11,9 @@ import (
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 )
 
 // A moment is a time on a trunk, which links to its picture if that shows it.
@@ -32,7 +32,7 @@ type call struct {
 	At          moment
 	ID, Summary string
 	Number      int
-	Channel     *decode.Channel
+	Channel     *recording.Channel
 	Grade       grade
 	Verdict     string
 	Notes       []string

@@ -8,17 +8,17 @@ import (
 	"strings"
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/picture"
-	"github.com/trunktone/trunktone/internal/decode"
-	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
+	"github.com/trunktone/trunktone/recording"
 )
 
 func Example() {
 	const hookLog = "time,channel,a,b\n0,1,0,0\n0,2,0,0\n1,1,1,1\n1.2,2,1,1\n1.8,2,0,0\n3,1,0,0\n"
-	opts := decode.Options{Pipeline: pipeline.DefaultConfig(), Duplex: true, Stdin: strings.NewReader(hookLog)}
+	in, opts := recording.Input{Name: "hook.csv", Reader: strings.NewReader(hookLog)}, recording.Options{Duplex: true}
 
 	page := picture.New(picture.Options{Inputs: 1})
-	recorder := page.Recorder(0, decode.Stdin, &opts)
-	recorder.Finish(decode.Run(context.Background(), decode.Input{Path: decode.Stdin}, opts, recorder))
+	recorder := page.Recorder(0, in.Name, &opts)
+	recorder.Finish(report.Decode(context.Background(), in, opts, recorder))
 
 	var html strings.Builder
 	if err := page.Write(&html); err != nil {

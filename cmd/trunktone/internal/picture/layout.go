@@ -12,13 +12,13 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 )
 
-// A recording is one input as the template shows it.
-type recording struct {
+// A section is one input as the template shows it.
+type section struct {
 	index, cost int
 
 	ID, Name, About string
@@ -58,11 +58,11 @@ type viewers struct {
 	byTrunk map[int]*viewer
 }
 
-func (vs viewers) of(ch *decode.Channel) *viewer { return vs.byTrunk[vs.tape.trunk(ch)] }
+func (vs viewers) of(ch *recording.Channel) *viewer { return vs.byTrunk[vs.tape.trunk(ch)] }
 
-func (r *Recorder) layOut(err error) *recording {
-	rec := &recording{
-		index: r.index, ID: fmt.Sprintf("file%d", r.index+1), Name: plain.Text(decode.DisplayName(r.path)),
+func (r *Recorder) layOut(err error) *section {
+	rec := &section{
+		index: r.index, ID: fmt.Sprintf("file%d", r.index+1), Name: plain.Text(report.DisplayName(r.path)),
 		Grade: broken, Verdict: "NO VERDICT: it could not be read",
 	}
 	if errors.Is(err, context.Canceled) {
@@ -73,7 +73,7 @@ func (r *Recorder) layOut(err error) *recording {
 	if !r.begun {
 		return rec
 	}
-	rec.About = plain.Text(r.recording.Description) + ", " + report.Length(r.summary.Length)
+	rec.About = plain.Text(r.info.Description) + ", " + report.Length(r.summary.Length)
 	rec.Grade, rec.Verdict = r.grade(), strings.TrimSuffix(r.tally.Verdict(r.summary), "; decode lists them") // so does the page
 	if r.summary.Failed {
 		rec.About += " read"
@@ -130,7 +130,7 @@ func (r *Recorder) grade() grade {
 }
 
 // isIn tells whether an entry overlaps a span on a channel's trunk.
-func (r *Recorder) isIn(e report.Entry, ch *decode.Channel, span pcm.Span) bool {
+func (r *Recorder) isIn(e report.Entry, ch *recording.Channel, span pcm.Span) bool {
 	return r.tape.trunk(e.Channel) == r.tape.trunk(ch) && e.Start < span.End() && span.Start < e.End()
 }
 
@@ -172,7 +172,7 @@ func newRow(e report.Entry, v *viewer) row {
 	return r
 }
 
-func channelName(ch *decode.Channel) string {
+func channelName(ch *recording.Channel) string {
 	if ch.Number == 0 {
 		return "all"
 	}
@@ -254,7 +254,7 @@ func (r *Recorder) newViewers(id string, kept []*second) viewers {
 		}
 	}
 	for _, v := range vs.byTrunk {
-		slices.SortStableFunc(v.channels, func(a, b *decode.Channel) int { return cmp.Compare(a.End, b.End) })
+		slices.SortStableFunc(v.channels, func(a, b *recording.Channel) int { return cmp.Compare(a.End, b.End) })
 		v.spanWide = slices.DeleteFunc(slices.Clone(r.doubts.items), func(e report.Entry) bool { return e.Channel.Number != 0 })
 	}
 	return vs

@@ -4,7 +4,7 @@
 //
 // # Method
 //
-// A [Recorder] follows one decode.Run. Events come up to two minutes after their
+// A [Recorder] follows one report.Decode. Events come up to two minutes after their
 // audio, so each channel is held as µ-law, a second at a time, until it is known
 // whether any signal is near. Such seconds are kept up to a budget; past it, the
 // first ones, the last ones and those around a breach stay. A [Page] gathers the
@@ -87,7 +87,7 @@ type Page struct {
 	bounds bounds
 
 	mu         sync.Mutex
-	recordings []*recording // those that fail first, and then in order of input
+	recordings []*section // those that fail first, and then in order of input
 	begun      bool
 }
 
@@ -96,11 +96,11 @@ func New(opts Options) *Page { return &Page{opts: opts, bounds: defaultBounds} }
 
 // add takes a finished recording. What loses its detail does not depend on the
 // order in which recordings finish.
-func (p *Page) add(r *recording) {
+func (p *Page) add(r *section) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.begun = p.begun || r.Detail != nil
-	at, _ := slices.BinarySearchFunc(p.recordings, r, func(a, b *recording) int {
+	at, _ := slices.BinarySearchFunc(p.recordings, r, func(a, b *section) int {
 		return cmp.Or(cmp.Compare(b.Grade.urgency(), a.Grade.urgency()), cmp.Compare(a.index, b.index))
 	})
 	p.recordings = slices.Insert(p.recordings, at, r)
@@ -128,7 +128,7 @@ type document struct {
 	Overall    string
 	Grade      grade
 	Bounds     []string
-	Recordings []*recording
+	Recordings []*section
 }
 
 // Write writes the page.
@@ -144,7 +144,7 @@ func (p *Page) Write(w io.Writer) error {
 			hashSource(style), hashSource(script)),
 		Recordings: slices.Clone(p.recordings[:min(len(p.recordings), p.bounds.rows)]),
 	}
-	slices.SortFunc(doc.Recordings, func(a, b *recording) int { return cmp.Compare(a.index, b.index) })
+	slices.SortFunc(doc.Recordings, func(a, b *section) int { return cmp.Compare(a.index, b.index) })
 	if p.opts.Inputs == 1 && len(p.recordings) == 1 {
 		doc.Title = p.recordings[0].Name
 	} else {
@@ -176,7 +176,7 @@ func (p *Page) sumUp(doc *document) {
 	if n := len(p.recordings) - len(doc.Recordings); n > 0 {
 		doc.Bounds = append(doc.Bounds, fmt.Sprintf("The list is full, and leaves out %s. Those that fail were listed first.", plain.Count(n, "file")))
 	}
-	if slices.ContainsFunc(doc.Recordings, func(r *recording) bool { return r.Squeezed }) {
+	if slices.ContainsFunc(doc.Recordings, func(r *section) bool { return r.Squeezed }) {
 		doc.Bounds = append(doc.Bounds, "The page is full, so some files have only their verdict. Those that fail were given room first. Give a file on its own to see it.")
 	}
 }

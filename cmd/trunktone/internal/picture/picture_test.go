@@ -21,26 +21,26 @@ import (
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
-// A feed plays the part of decode.Run for one channel, whose events come a
+// A feed plays the part of report.Decode for one channel, whose events come a
 // minute after their audio.
 type feed struct {
 	*Recorder
-	channel *decode.Channel
-	tap     func(*decode.Channel, time.Duration, []float32)
+	channel *recording.Channel
+	tap     func(*recording.Channel, time.Duration, []float32)
 }
 
 func newFeed(p *Page, index int) feed {
-	var opts decode.Options
-	f := feed{Recorder: p.Recorder(index, fmt.Sprintf("%d.wav", index), &opts), channel: &decode.Channel{Number: 1, Trunk: 1, Audio: true}}
-	f.tap = opts.Tap
-	f.Begin(decode.Recording{Channels: 1})
+	var opts recording.Options
+	f := feed{Recorder: p.Recorder(index, fmt.Sprintf("%d.wav", index), &opts), channel: &recording.Channel{Number: 1, Trunk: 1, Audio: true}}
+	f.tap = opts.Trace.Audio
+	f.Begin(recording.Info{Channels: 1})
 	return f
 }
 
@@ -64,12 +64,15 @@ func (f feed) play(seconds int, events func(second int) []pipeline.Event) {
 		}
 		if now >= lag {
 			for _, ev := range events(now - lag) {
-				f.Event(decode.Record{Channel: f.channel, Event: ev})
+				f.Event(recording.Event{Channel: f.channel, Event: ev})
+				if call, ok := ev.(analysis.Result); ok && call.Verdict() == analysis.Breach {
+					f.Event(recording.Event{Channel: f.channel, Event: recording.Finding{Measurement: call.Measurements[0]}})
+				}
 			}
 			_ = f.Settle(time.Duration(now-lag+1) * time.Second)
 		}
 	}
-	_ = f.End(decode.Summary{Length: time.Duration(seconds) * time.Second, Channels: []*decode.Channel{f.channel}, Found: f.tape.found})
+	_ = f.End(recording.Summary{Length: time.Duration(seconds) * time.Second, Channels: []*recording.Channel{f.channel}, Found: f.tape.found})
 	f.Finish(nil)
 }
 

@@ -6,12 +6,11 @@ import (
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -44,7 +43,7 @@ func (c *capped[T]) add(item T, most int) {
 	}
 }
 
-// A Recorder is the decode.Handler that puts one input on a page.
+// A Recorder is the report.Handler that puts one input on a page.
 type Recorder struct {
 	page    *Page
 	index   int
@@ -53,9 +52,9 @@ type Recorder struct {
 	tally   report.Tally
 	tape    tape
 
-	begun     bool
-	recording decode.Recording
-	summary   decode.Summary
+	begun   bool
+	info    recording.Info
+	summary recording.Summary
 
 	calls                 capped[*call]
 	callsCost             int
@@ -66,31 +65,33 @@ type Recorder struct {
 
 // Recorder returns the handler for the input at an index, and sets in opts what
 // it needs of the run. Finish puts it on the page.
-func (p *Page) Recorder(index int, path string, opts *decode.Options) *Recorder {
+func (p *Page) Recorder(index int, path string, opts *recording.Options) *Recorder {
 	share := p.bounds
 	shares := min(max(p.opts.Inputs, 1), leastShare)
 	share.kept, share.calls = share.kept/shares, share.calls/shares
 	r := &Recorder{
 		page: p, index: index, path: path, entries: report.NewEntries(p.opts.Options),
-		tape: tape{bounds: share, lanes: map[*decode.Channel]*lane{}},
+		tape: tape{bounds: share, lanes: map[*recording.Channel]*lane{}},
 	}
-	opts.Tap, opts.Measure, opts.Pipeline.Hook.Changes = r.tape.record, true, true
-	if opts.Calls == nil {
-		opts.Calls = &analysis.Config{Format: p.opts.Format}
+	cfg := pipeline.DefaultConfig()
+	if opts.Pipeline != nil {
+		cfg = *opts.Pipeline // other inputs share it
 	}
+	cfg.Hook.Changes = true
+	opts.Pipeline, opts.Check, opts.Trace.Audio = &cfg, true, r.tape.record
 	return r
 }
 
-// Begin implements decode.Handler.
-func (r *Recorder) Begin(recording decode.Recording) {
-	r.begun, r.recording, r.tape.paired = true, recording, recording.Channels == 2
+// Begin implements report.Handler.
+func (r *Recorder) Begin(info recording.Info) {
+	r.begun, r.info, r.tape.paired = true, info, info.Channels == 2
 }
 
-// Warn implements decode.Handler.
+// Warn implements report.Handler.
 func (r *Recorder) Warn(message string) { r.warnings.add(plain.Text(message), r.tape.bounds.rows) }
 
-// Event implements decode.Handler.
-func (r *Recorder) Event(record decode.Record) {
+// Event implements report.Handler.
+func (r *Recorder) Event(record recording.Event) {
 	r.tally.Event(record)
 	r.entries.Add(record)
 	switch ev := record.Event.(type) {
@@ -100,23 +101,19 @@ func (r *Recorder) Event(record decode.Record) {
 		r.addDigit(record, ev.Signal)
 	case dtmf.Event:
 		r.addDigit(record, ev.Key)
-	case analysis.Result:
-		for _, m := range ev.Measurements {
-			if m.Verdict == analysis.Breach {
-				r.tape.pin(record.Channel, m.Start)
-			}
-		}
+	case recording.Finding:
+		r.tape.pin(record.Channel, ev.Start)
 	}
 }
 
-func (r *Recorder) addDigit(record decode.Record, symbol fmt.Stringer) {
+func (r *Recorder) addDigit(record recording.Event, symbol fmt.Stringer) {
 	if span := record.Event.When(); pipeline.PhaseOf(record.Event) == pcm.Ended {
 		s := r.tape.second(r.tape.lane(record.Channel), span.Start)
 		s.digits = append(s.digits, digit{span, symbol.String()})
 	}
 }
 
-// Settle implements decode.Handler.
+// Settle implements report.Handler.
 func (r *Recorder) Settle(until time.Duration) error {
 	if settled := r.entries.Settle(until, r.add); settled < pcm.Never {
 		r.tape.settle(settled)
@@ -124,8 +121,8 @@ func (r *Recorder) Settle(until time.Duration) error {
 	return nil
 }
 
-// End implements decode.Handler.
-func (r *Recorder) End(summary decode.Summary) error {
+// End implements report.Handler.
+func (r *Recorder) End(summary recording.Summary) error {
 	r.summary = summary
 	r.entries.Settle(pcm.Never, r.add)
 	return nil

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -66,7 +66,7 @@ func (s *second) cost() int {
 
 // A lane is a channel's seconds that are not yet decided.
 type lane struct {
-	*decode.Channel
+	*recording.Channel
 	waiting     []*second // in order
 	wantedUntil time.Duration
 	// hook is the last change before the waiting seconds, if there was one.
@@ -78,7 +78,7 @@ type lane struct {
 // A tape keeps the seconds of a recording that are near a signal.
 type tape struct {
 	bounds bounds
-	lanes  map[*decode.Channel]*lane
+	lanes  map[*recording.Channel]*lane
 	order  []*lane
 	// paired makes the two channels one trunk, as they are to call analysis.
 	paired bool
@@ -98,7 +98,7 @@ type tape struct {
 	dropped, lost int
 }
 
-func (t *tape) lane(ch *decode.Channel) *lane {
+func (t *tape) lane(ch *recording.Channel) *lane {
 	l := t.lanes[ch]
 	if l == nil {
 		l = &lane{Channel: ch}
@@ -109,7 +109,7 @@ func (t *tape) lane(ch *decode.Channel) *lane {
 
 // trunk is the same for channels that share a time axis. It is zero for the
 // whole of a T1.
-func (t *tape) trunk(ch *decode.Channel) int {
+func (t *tape) trunk(ch *recording.Channel) int {
 	if t.paired {
 		return 1
 	}
@@ -127,7 +127,7 @@ func (t *tape) second(l *lane, at time.Duration) *second {
 }
 
 // record takes a channel's audio.
-func (t *tape) record(ch *decode.Channel, at time.Duration, samples []float32) {
+func (t *tape) record(ch *recording.Channel, at time.Duration, samples []float32) {
 	l := t.lane(ch)
 	for position := pcm.Samples(at); len(samples) > 0; {
 		offset := int(position % pcm.Rate)
@@ -174,7 +174,7 @@ func (t *tape) release(s *second) {
 }
 
 // change takes a hook state. A channel's first is no signal.
-func (t *tape) change(ch *decode.Channel, change supervision.Change) {
+func (t *tape) change(ch *recording.Channel, change supervision.Change) {
 	l := t.lane(ch)
 	s := t.second(l, change.At)
 	if len(s.changes) == mostChanges {
@@ -188,7 +188,7 @@ func (t *tape) change(ch *decode.Channel, change supervision.Change) {
 }
 
 // want keeps a span of a channel, and of the other direction of its trunk.
-func (t *tape) want(ch *decode.Channel, span pcm.Span) {
+func (t *tape) want(ch *recording.Channel, span pcm.Span) {
 	t.lane(ch).active = true
 	for _, l := range t.order {
 		if t.trunk(l.Channel) == t.trunk(ch) {
@@ -208,7 +208,7 @@ func (t *tape) wantOf(l *lane, from, to time.Duration) {
 }
 
 // pin protects what is still there of a trunk's seconds around a time.
-func (t *tape) pin(ch *decode.Channel, at time.Duration) {
+func (t *tape) pin(ch *recording.Channel, at time.Duration) {
 	mark := func(seconds []*second) {
 		for _, s := range seconds {
 			if (s.start()-at).Abs() <= aroundBreach && t.trunk(s.lane.Channel) == t.trunk(ch) {

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -22,7 +22,7 @@ type viewer struct {
 
 	length    time.Duration // of the recording
 	full      bool          // some signalling had no room
-	channels  []*decode.Channel
+	channels  []*recording.Channel
 	seconds   []*second // in order
 	stretches []pcm.Span
 	calls     []*call
@@ -180,7 +180,7 @@ func (v *viewer) Scene() scene {
 	return sc
 }
 
-func (v *viewer) sceneLane(ch *decode.Channel) sceneLane {
+func (v *viewer) sceneLane(ch *recording.Channel) sceneLane {
 	l := sceneLane{Name: v.laneName(ch), Audio: ch.Audio}
 	var known []pcm.Span
 	for _, s := range v.seconds {
@@ -207,7 +207,7 @@ func (v *viewer) sceneLane(ch *decode.Channel) sceneLane {
 	return l
 }
 
-func (v *viewer) laneName(ch *decode.Channel) string {
+func (v *viewer) laneName(ch *recording.Channel) string {
 	name := "Channel " + channelName(ch)
 	switch {
 	case ch.End == supervision.UnknownEnd:

@@ -7,6 +7,7 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
+	"github.com/trunktone/trunktone/recording"
 )
 
 const kindCall = "call"
@@ -82,24 +83,18 @@ func endName(e cama.End) string {
 	return e.String()
 }
 
-// A finding is a breach, as an event of its own.
-type finding struct {
-	analysis.Measurement
-	trunk cama.Trunk
-}
-
-func findingFields(f finding) fields {
+func findingFields(f recording.Finding) fields {
 	number := func(v float64) any {
 		if f.Unit == "" || math.IsInf(v, 0) {
 			return nil
 		}
 		return round(v, 2)
 	}
-	equipment := f.trunk.Equipment(f.End)
+	equipment := f.Trunk.Equipment(f.End)
 	return fields{
 		{"rule", f.Rule}, {"measured", number(f.Value)}, {"min", number(f.Min)}, {"max", number(f.Max)}, {"unit", f.Unit},
 		{"message", fmt.Sprintf("%s%s: %v", strings.ToUpper(equipment[:1]), equipment[1:], f.Measurement)},
-		{"at_fault", f.End.String()}, {"equipment", equipment}, {"trunk", string(f.trunk)},
+		{"at_fault", f.End.String()}, {"equipment", equipment}, {"trunk", string(f.Trunk)},
 		{"measured_min", number(f.Least)}, {"measured_max", number(f.Most)}, {"count", f.Breaches},
 	}
 }

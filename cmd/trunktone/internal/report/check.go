@@ -11,8 +11,8 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
+	"github.com/trunktone/trunktone/recording"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 )
 
 // A Tally counts what a recording's calls were judged to be. It is a
-// decode.Handler that prints nothing, and tells Failed of one that does not pass.
+// Handler that prints nothing, and tells Failed of one that does not pass.
 type Tally struct {
 	Failed func()
 
@@ -34,17 +34,17 @@ type Tally struct {
 	atFault []string
 }
 
-// Begin implements decode.Handler.
-func (t *Tally) Begin(decode.Recording) {}
+// Begin implements Handler.
+func (t *Tally) Begin(recording.Info) {}
 
-// Warn implements decode.Handler.
+// Warn implements Handler.
 func (t *Tally) Warn(string) {}
 
-// Settle implements decode.Handler.
+// Settle implements Handler.
 func (t *Tally) Settle(time.Duration) error { return nil }
 
-// Event implements decode.Handler.
-func (t *Tally) Event(r decode.Record) {
+// Event implements Handler.
+func (t *Tally) Event(r recording.Event) {
 	result, ok := r.Event.(analysis.Result)
 	if !ok {
 		return
@@ -68,8 +68,8 @@ func (t *Tally) Event(r decode.Record) {
 	}
 }
 
-// End implements decode.Handler.
-func (t *Tally) End(decode.Summary) error {
+// End implements Handler.
+func (t *Tally) End(recording.Summary) error {
 	if !t.Passed() && t.Failed != nil {
 		t.Failed()
 	}
@@ -80,7 +80,7 @@ func (t *Tally) End(decode.Summary) error {
 func (t *Tally) Passed() bool { return t.Judged > 0 && t.Breaches == 0 }
 
 // Verdict words the outcome for a whole recording.
-func (t *Tally) Verdict(summary decode.Summary) string {
+func (t *Tally) Verdict(summary recording.Summary) string {
 	var verdict string
 	switch {
 	case t.Breaches > 0:
@@ -120,8 +120,8 @@ func NewCheck(w io.Writer, opts Options, timeline bool) *Check {
 	return c
 }
 
-// Event implements decode.Handler.
-func (c *Check) Event(r decode.Record) {
+// Event implements Handler.
+func (c *Check) Event(r recording.Event) {
 	c.tally.Event(r)
 	if result, ok := r.Event.(analysis.Result); ok {
 		c.addCall(r.Channel, result)
@@ -130,8 +130,8 @@ func (c *Check) Event(r decode.Record) {
 	}
 }
 
-// End implements decode.Handler.
-func (c *Check) End(summary decode.Summary) error {
+// End implements Handler.
+func (c *Check) End(summary recording.Summary) error {
 	if err := c.Text.End(summary); err != nil {
 		return err
 	}
@@ -225,28 +225,25 @@ func NewFindings(w io.Writer, opts Options, timeline bool) *Findings {
 	return &Findings{JSON: NewJSON(w, opts), timeline: timeline}
 }
 
-// Event implements decode.Handler.
-func (f *Findings) Event(r decode.Record) {
+// Event implements Handler.
+func (f *Findings) Event(r recording.Event) {
 	f.tally.Event(r)
-	result, ok := r.Event.(analysis.Result)
-	if !ok {
+	switch ev := r.Event.(type) {
+	case analysis.Result:
+		if !ev.Unseized {
+			f.write(r.Channel, ev.Span, kindCall, resultFields(ev).with("verdict", ev.Verdict().String()), false)
+		}
+	case recording.Finding:
+		f.write(r.Channel, ev.Span, "finding", findingFields(ev), false)
+	default:
 		if f.timeline {
 			f.JSON.Event(r)
-		}
-		return
-	}
-	if !result.Unseized {
-		f.write(r.Channel, result.Span, kindCall, resultFields(result).with("verdict", result.Verdict().String()), false)
-	}
-	for _, m := range result.Measurements {
-		if m.Verdict == analysis.Breach {
-			f.write(r.Channel, m.Span, "finding", findingFields(finding{m, result.Trunk}), false)
 		}
 	}
 }
 
-// End implements decode.Handler.
-func (f *Findings) End(summary decode.Summary) error {
+// End implements Handler.
+func (f *Findings) End(summary recording.Summary) error {
 	if f.tally.Judged == 0 && !summary.Failed {
 		f.Warn(f.tally.Verdict(summary))
 	}

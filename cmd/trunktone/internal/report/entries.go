@@ -5,14 +5,14 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 )
 
 // An Entry is a line of the timeline in words. Its text is not escaped.
 type Entry struct {
 	pcm.Span
-	Channel *decode.Channel
+	Channel *recording.Channel
 	// Kind is as in the timeline's column: "mf", "hook", "missed" and so on.
 	Kind, Text, Meaning string
 	Doubts, Details     []string
@@ -32,7 +32,7 @@ type Entries struct {
 func NewEntries(opts Options) *Entries { return &Entries{out: newOutput(nil, opts)} }
 
 // Add takes the next event.
-func (e *Entries) Add(r decode.Record) {
+func (e *Entries) Add(r recording.Event) {
 	if result, ok := r.Event.(analysis.Result); ok {
 		e.lines.addCall(r.Channel, result)
 	} else if ev, ok := e.out.finished(r); ok {
@@ -63,7 +63,7 @@ func MeasuringError(m analysis.Measurement) string { return errorOf(m) }
 
 // NothingFound says what was heard in a recording with no signalling, and what
 // to try, a sentence a line.
-func NothingFound(summary decode.Summary, opts Options) []string {
+func NothingFound(summary recording.Summary, opts Options) []string {
 	var text strings.Builder
 	t := NewText(&text, opts)
 	if len(summary.Channels) > 1 {

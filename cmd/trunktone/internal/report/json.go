@@ -14,11 +14,11 @@ import (
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/t1"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 	"github.com/trunktone/trunktone/tones"
 )
@@ -32,11 +32,11 @@ type JSON struct {
 // NewJSON returns a printer of JSON lines.
 func NewJSON(w io.Writer, opts Options) *JSON { return &JSON{output: newOutput(w, opts)} }
 
-// Begin implements decode.Handler.
-func (j *JSON) Begin(decode.Recording) {}
+// Begin implements Handler.
+func (j *JSON) Begin(recording.Info) {}
 
-// Event implements decode.Handler.
-func (j *JSON) Event(r decode.Record) {
+// Event implements Handler.
+func (j *JSON) Event(r recording.Event) {
 	ev, ok := j.finished(r)
 	if _, change := ev.(supervision.Change); !ok || change {
 		return
@@ -46,7 +46,7 @@ func (j *JSON) Event(r decode.Record) {
 }
 
 // write prints an object. One that is directed was sent by its channel's end.
-func (j *JSON) write(ch *decode.Channel, span pcm.Span, kind string, own fields, directed bool) {
+func (j *JSON) write(ch *recording.Channel, span pcm.Span, kind string, own fields, directed bool) {
 	all := fields{
 		{"type", kind}, {"file", ch.File}, {"channel", ch.Number},
 		{"start", seconds(span.Start)}, {"duration", seconds(span.Duration)},
@@ -63,7 +63,7 @@ func (j *JSON) write(ch *decode.Channel, span pcm.Span, kind string, own fields,
 	_, _ = j.w.WriteString(escapeInvisible(string(line)) + "\n") // Flush has the error
 }
 
-// Settle implements decode.Handler.
+// Settle implements Handler.
 func (j *JSON) Settle(time.Duration) error {
 	if j.err != nil {
 		return j.err
@@ -71,8 +71,8 @@ func (j *JSON) Settle(time.Duration) error {
 	return j.w.Flush()
 }
 
-// End implements decode.Handler.
-func (j *JSON) End(decode.Summary) error { return j.Settle(0) }
+// End implements Handler.
+func (j *JSON) End(recording.Summary) error { return j.Settle(0) }
 
 // fields is a JSON object that keeps its order.
 type fields []field

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 )
 
 // Labels prints the lines of a timeline as an Audacity label track: start, end
@@ -26,11 +26,11 @@ func NewLabels(w io.Writer, opts Options, nameFile bool) *Labels {
 	return &Labels{output: newOutput(w, opts), nameFile: nameFile}
 }
 
-// Begin implements decode.Handler.
-func (l *Labels) Begin(r decode.Recording) { l.nameChannel = r.Channels != 1 }
+// Begin implements Handler.
+func (l *Labels) Begin(r recording.Info) { l.nameChannel = r.Channels != 1 }
 
-// Event implements decode.Handler.
-func (l *Labels) Event(r decode.Record) {
+// Event implements Handler.
+func (l *Labels) Event(r recording.Event) {
 	if _, call := r.Event.(analysis.Result); call {
 		return // it would lie over all its own signals
 	}
@@ -39,14 +39,14 @@ func (l *Labels) Event(r decode.Record) {
 	}
 }
 
-// Settle implements decode.Handler.
+// Settle implements Handler.
 func (l *Labels) Settle(until time.Duration) error {
 	l.settle(until, l.print)
 	return nil
 }
 
-// End implements decode.Handler.
-func (l *Labels) End(decode.Summary) error {
+// End implements Handler.
+func (l *Labels) End(recording.Summary) error {
 	l.settle(pcm.Never, l.print)
 	return l.w.Flush()
 }

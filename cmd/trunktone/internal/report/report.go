@@ -1,7 +1,7 @@
 // Package report prints events: as a timeline for a person, as JSON lines for a
 // program, and as an Audacity label track.
 //
-// Each printer is a decode.Handler, and serves one recording or one live line. It
+// Each printer is a Handler, and serves one recording or one live line. It
 // needs only Event and Settle to be called, and writes when Settle is. A new type
 // of event needs a case in describe and one in object; until then it is printed
 // with its String method.
@@ -15,10 +15,10 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 )
 
 // Options say how to print.
@@ -41,14 +41,14 @@ type output struct {
 	Options
 	w *bufio.Writer
 	// spills holds, for each channel, those of the call that it seems to be in.
-	spills map[*decode.Channel][]cama.Spill
+	spills map[*recording.Channel][]cama.Spill
 }
 
 func newOutput(w io.Writer, opts Options) output {
-	return output{Options: opts, w: bufio.NewWriter(w), spills: map[*decode.Channel][]cama.Spill{}}
+	return output{Options: opts, w: bufio.NewWriter(w), spills: map[*recording.Channel][]cama.Spill{}}
 }
 
-// Warn implements decode.Handler.
+// Warn implements Handler.
 func (o *output) Warn(message string) {
 	if o.Options.Warn != nil {
 		o.w.Flush() // on a terminal, keep it in its place; an error comes again
@@ -57,12 +57,15 @@ func (o *output) Warn(message string) {
 }
 
 // finished returns r's event as it is to be printed, or false for an announcement.
-func (o *output) finished(r decode.Record) (pipeline.Event, bool) {
+func (o *output) finished(r recording.Event) (pipeline.Event, bool) {
 	if spill, ok := r.Event.(mf.Spill); ok {
 		return o.read(r.Channel, spill), true
 	}
 	if result, ok := r.Event.(analysis.Result); ok {
 		return result, !result.Unseized
+	}
+	if _, ok := r.Event.(recording.Finding); ok {
+		return nil, false // only Findings prints one apart from its call
 	}
 	phase := pipeline.PhaseOf(r.Event)
 	return r.Event, phase == pcm.Ended || phase == pcm.Rejected
@@ -70,7 +73,7 @@ func (o *output) finished(r decode.Record) (pipeline.Event, bool) {
 
 // read gives a spill its meaning. Without knowing where calls start, it takes a
 // spill to go on from the last one if it comes soon and makes sense there.
-func (o *output) read(ch *decode.Channel, heard mf.Spill) cama.Spill {
+func (o *output) read(ch *recording.Channel, heard mf.Spill) cama.Spill {
 	const sameCall = 10 * time.Second
 	earlier := o.spills[ch]
 	if n := len(earlier); n > 0 && heard.Start-earlier[n-1].End() < sameCall && earlier[n-1].Problem == "" {
@@ -85,17 +88,17 @@ func (o *output) read(ch *decode.Channel, heard mf.Spill) cama.Spill {
 }
 
 // Tee returns a handler that passes everything to each of handlers.
-func Tee(handlers ...decode.Handler) decode.Handler { return tee(handlers) }
+func Tee(handlers ...Handler) Handler { return tee(handlers) }
 
-type tee []decode.Handler
+type tee []Handler
 
-func (t tee) Begin(recording decode.Recording) {
+func (t tee) Begin(info recording.Info) {
 	for _, h := range t {
-		h.Begin(recording)
+		h.Begin(info)
 	}
 }
 
-func (t tee) Event(r decode.Record) {
+func (t tee) Event(r recording.Event) {
 	for _, h := range t {
 		h.Event(r)
 	}
@@ -114,7 +117,7 @@ func (t tee) Settle(until time.Duration) (err error) {
 	return err
 }
 
-func (t tee) End(summary decode.Summary) (err error) {
+func (t tee) End(summary recording.Summary) (err error) {
 	for _, h := range t {
 		err = errors.Join(err, h.End(summary))
 	}

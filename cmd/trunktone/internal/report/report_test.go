@@ -13,10 +13,10 @@ import (
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 	"github.com/trunktone/trunktone/tones"
 )
@@ -32,13 +32,13 @@ func spill(at pcm.Span, text, doubt string) mf.Spill {
 }
 
 var (
-	pbx     = &decode.Channel{File: "call.wav", Number: 1, End: supervision.Originating}
-	network = &decode.Channel{File: "call.wav", Number: 2, End: supervision.Terminating}
+	pbx     = &recording.Channel{File: "call.wav", Number: 1, End: supervision.Originating}
+	network = &recording.Channel{File: "call.wav", Number: 2, End: supervision.Terminating}
 )
 
-func printCall(h decode.Handler) error {
-	h.Begin(decode.Recording{File: "call.wav", Description: "stereo", Channels: 2, Length: 70 * time.Second})
-	for _, r := range []decode.Record{
+func printCall(h report.Handler) error {
+	h.Begin(recording.Info{File: "call.wav", Description: "stereo", Channels: 2, Length: 70 * time.Second})
+	for _, r := range []recording.Event{
 		{Channel: network, Event: supervision.Event{Span: span(300, 250), Kind: supervision.Wink}},
 		{Channel: pbx, Event: spill(span(700, 600), "KP 911 ST", "")},
 		{Channel: pbx, Event: spill(span(2000, 1200), "KP 0 5550142 ST", "20 ms of audio was lost")},
@@ -56,7 +56,7 @@ func printCall(h decode.Handler) error {
 			return err
 		}
 	}
-	return h.End(decode.Summary{Found: true})
+	return h.End(recording.Summary{Found: true})
 }
 
 func ExampleText() {
@@ -95,7 +95,7 @@ func TestJSON(t *testing.T) {
 	} {
 		var out strings.Builder
 		printer := report.NewJSON(&out, report.Options{})
-		printer.Event(decode.Record{Channel: &decode.Channel{File: "a", Number: 1}, Event: ev})
+		printer.Event(recording.Event{Channel: &recording.Channel{File: "a", Number: 1}, Event: ev})
 		require.NoError(t, printer.Settle(0))
 		assert.Equal(t, "{"+want+"}\n", out.String())
 	}
@@ -105,7 +105,7 @@ func TestARunOfDigitsThatNeverPausesIsStillPrinted(t *testing.T) {
 	var out strings.Builder
 	printer := report.NewText(&out, report.Options{})
 	for second := range time.Duration(62) {
-		printer.Event(decode.Record{Channel: pbx, Event: dtmf.Event{Span: span(second*1000, 100), Key: '8'}})
+		printer.Event(recording.Event{Channel: pbx, Event: dtmf.Event{Span: span(second*1000, 100), Key: '8'}})
 		require.NoError(t, printer.Settle(second*time.Second))
 	}
 	assert.Contains(t, out.String(), " "+strings.Repeat("8", 60)+"\n")

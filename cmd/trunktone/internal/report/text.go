@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -32,7 +32,7 @@ type Text struct {
 	timeline
 	timeWidth, channelWidth int
 	headed                  bool
-	introduced              map[*decode.Channel]bool
+	introduced              map[*recording.Channel]bool
 	// printCall, if set, prints a recorded call in place of its line.
 	printCall func(*line)
 }
@@ -40,11 +40,11 @@ type Text struct {
 // NewText returns a printer of a timeline. It shows no channels unless Begin says
 // that there are several.
 func NewText(w io.Writer, opts Options) *Text {
-	return &Text{output: newOutput(w, opts), timeWidth: len("00:00.000"), introduced: map[*decode.Channel]bool{}}
+	return &Text{output: newOutput(w, opts), timeWidth: len("00:00.000"), introduced: map[*recording.Channel]bool{}}
 }
 
-// Begin implements decode.Handler.
-func (t *Text) Begin(r decode.Recording) {
+// Begin implements Handler.
+func (t *Text) Begin(r recording.Info) {
 	if r.Channels != 1 {
 		t.channelWidth = len("channel")
 	}
@@ -54,24 +54,24 @@ func (t *Text) Begin(r decode.Recording) {
 		about += ", " + length(r.Length)
 		t.timeWidth = max(t.timeWidth, len(clock(r.Length)))
 	}
-	fmt.Fprintf(t.w, "%s: %s\n", t.styled(bold, plain.Text(decode.DisplayName(r.File))), plain.Text(about))
+	fmt.Fprintf(t.w, "%s: %s\n", t.styled(bold, plain.Text(DisplayName(r.File))), plain.Text(about))
 }
 
-// Event implements decode.Handler.
-func (t *Text) Event(r decode.Record) {
+// Event implements Handler.
+func (t *Text) Event(r recording.Event) {
 	if ev, ok := t.finished(r); ok {
 		t.add(r.Channel, ev)
 	}
 }
 
-// Settle implements decode.Handler.
+// Settle implements Handler.
 func (t *Text) Settle(until time.Duration) error {
 	t.settle(until, t.print)
 	return t.w.Flush()
 }
 
-// End implements decode.Handler.
-func (t *Text) End(summary decode.Summary) error {
+// End implements Handler.
+func (t *Text) End(summary recording.Summary) error {
 	t.settle(pcm.Never, t.print)
 	if !summary.Found && !summary.Failed {
 		t.nothingFound(summary)
@@ -144,7 +144,7 @@ func (t *Text) print(l *line) {
 	}
 }
 
-func channelName(ch *decode.Channel) string {
+func channelName(ch *recording.Channel) string {
 	name := fmt.Sprintf("%2d", ch.Number)
 	if ch.Number == 0 {
 		name = "T1"
@@ -158,7 +158,7 @@ func channelName(ch *decode.Channel) string {
 	return name
 }
 
-func (t *Text) nothingFound(summary decode.Summary) {
+func (t *Text) nothingFound(summary recording.Summary) {
 	const mostChannels = 4
 	fmt.Fprintln(t.w, "  No signalling found.")
 	audible := false
@@ -202,7 +202,7 @@ func isSF(freqHz float64) bool {
 	return math.Abs(freqHz-supervision.DefaultSFConfig().FreqHz) < 20
 }
 
-func describeSound(sound decode.Sound) string {
+func describeSound(sound recording.Sound) string {
 	if math.IsInf(float64(sound.Level), -1) {
 		return "is digital silence, with no level at all"
 	}

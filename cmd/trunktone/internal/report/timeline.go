@@ -7,9 +7,9 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -28,7 +28,7 @@ const (
 type line struct {
 	pcm.Span
 	description
-	channel *decode.Channel
+	channel *recording.Channel
 	atLeast bool             // it went on for longer than Duration
 	result  *analysis.Result // of a recorded call
 	// unsettled marks a spill or a seizure that reads two ways until its call is known.
@@ -38,13 +38,13 @@ type line struct {
 // A timeline turns events into lines, keeping their order.
 type timeline struct {
 	lines []*line
-	runs  map[*decode.Channel]*line // lines that can still grow
+	runs  map[*recording.Channel]*line // lines that can still grow
 	// hindsight has an unsettled line wait for its call. That is too slow for a line
 	// that someone is listening to.
 	hindsight bool
 }
 
-func (t *timeline) add(ch *decode.Channel, ev pipeline.Event) {
+func (t *timeline) add(ch *recording.Channel, ev pipeline.Event) {
 	if result, ok := ev.(analysis.Result); ok {
 		t.addCall(ch, result)
 		return
@@ -71,13 +71,13 @@ func (t *timeline) add(ch *decode.Channel, ev pipeline.Event) {
 	t.lines = append(t.lines, next)
 	if d.kind == kindKeys || d.kind == kindPulses {
 		if t.runs == nil {
-			t.runs = map[*decode.Channel]*line{}
+			t.runs = map[*recording.Channel]*line{}
 		}
 		t.runs[ch] = next
 	}
 }
 
-func (t *timeline) addCall(ch *decode.Channel, r analysis.Result) {
+func (t *timeline) addCall(ch *recording.Channel, r analysis.Result) {
 	for _, l := range t.lines {
 		if l.unsettled && l.channel == ch && l.Start <= r.End() {
 			l.settleBy(r)

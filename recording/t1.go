@@ -1,9 +1,11 @@
-package decode
+package recording
 
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"time"
@@ -21,7 +23,7 @@ const (
 	// change of signalling bits, and an alarm.
 	bitsDelay  = 50 * time.Millisecond
 	alarmDelay = 3 * time.Second
-	// longestAlarm makes an alarm come in parts, as it holds back other events.
+	// An alarm holds back other events, so one longer than this is reported in parts.
 	longestAlarm = time.Minute
 )
 
@@ -30,18 +32,19 @@ func isFramed(head []byte) bool {
 	d := t1.NewDeframer(bytes.NewReader(head))
 	for {
 		if _, err := d.Read(); err != nil {
-			return pcm.Duration(d.Stats().Frames) > t1Lasts(int64(len(head)))/4
+			return pcm.Duration(d.Stats().Frames) > t1Duration(int64(len(head)))/4
 		}
 	}
 }
 
-func t1Lasts(size int64) time.Duration { return framesLast(size, t1BytesPerSecond) }
+func t1Duration(size int64) time.Duration { return durationOf(size, t1BytesPerSecond) }
 
 // A t1Side is one T1 file: one direction of 24 trunks.
 type t1Side struct {
+	input    Input
 	whole    *Channel
 	deframer *t1.Deframer
-	lanes    [t1.Slots]*lane // nil where not decoded
+	channels [t1.Slots]*channelDecoder // nil where not decoded
 	now      time.Duration
 	alarms   []t1.Alarm // begun and not ended
 	ended    bool
@@ -50,40 +53,41 @@ type t1Side struct {
 	outages, lastOutage int64
 }
 
-// readT1 decodes a T1 file, together with that of the far end if it is named.
-func (s *session) readT1(farPath string) error {
-	if s.opts.Channel > t1.Slots {
-		return s.noSuchChannel(t1.Slots)
+// readT1 decodes a T1 file, together with that of the far end if there is one.
+func (d *decoder) readT1(ctx context.Context, farInput *Input) error {
+	if d.opts.Channel > t1.Slots {
+		return d.noSuchChannel(t1.Slots)
 	}
-	sides, err := s.openT1(s.file, nil)
+	if d.opts.Duplex && farInput == nil {
+		return &OptionError{"Far", "one T1 file", "is needed with Duplex"}
+	}
+	d.opts.Duplex = farInput != nil
+	sides, err := d.openT1(d.file, nil)
 	if err != nil {
 		return err
 	}
 	description := "T1, 24 channels"
-	if s.opts.Duplex {
-		if farPath == "" {
-			return errors.New("--duplex needs two T1 files in a row: the originating end's, then the other's")
-		}
-		far, err := open(s.ctx, farPath, s.opts)
+	if farInput != nil {
+		far, err := openRecording(ctx, *farInput)
 		if err == nil {
 			defer far.close()
-			sides, err = s.openT1(far, sides)
+			sides, err = d.openT1(far, sides)
 		}
 		if err != nil {
-			return named(farPath, err)
+			return named(*farInput, err)
 		}
-		description = "T1, 24 trunks, with " + DisplayName(farPath) + " as the terminating end"
+		description = fmt.Sprintf("T1, 24 trunks, with %v as the terminating end", far.Input)
 	}
-	s.begin(description, len(sides)*t1.Slots, t1Lasts(s.file.size))
+	d.begin(description, len(sides)*t1.Slots, t1Duration(d.file.size))
 
 	for {
 		// The side that is behind goes next, so that neither holds many events.
 		side := slices.MinFunc(sides, func(a, b *t1Side) int { return cmp.Compare(a.position(), b.position()) })
 		if side.ended {
-			return s.ctx.Err()
+			return ctx.Err()
 		}
-		if err := s.advanceT1(side); err != nil {
-			return named(side.whole.File, err)
+		if err := d.advanceT1(side); err != nil {
+			return named(side.input, err)
 		}
 		if side.ended {
 			continue
@@ -92,26 +96,26 @@ func (s *session) readT1(farPath string) error {
 		for _, side := range sides {
 			limit = min(limit, side.settled())
 		}
-		if err := s.settle(limit); err != nil {
+		if err := d.checkpoint(ctx, limit); err != nil {
 			return err
 		}
 	}
 }
 
-func (s *session) openT1(f *file, sides []*t1Side) ([]*t1Side, error) {
-	side := &t1Side{whole: &Channel{File: f.path}, deframer: t1.NewDeframer(f.reader())}
-	if s.opts.Duplex {
+func (d *decoder) openT1(f *file, sides []*t1Side) ([]*t1Side, error) {
+	side := &t1Side{input: f.Input, whole: &Channel{File: f.Name}, deframer: t1.NewDeframer(f.reader())}
+	if d.opts.Duplex {
 		side.whole.End = [...]supervision.End{supervision.Originating, supervision.Terminating}[len(sides)]
 	}
-	cfg := s.opts.Pipeline
+	cfg := d.pipeline
 	cfg.Hook.Delay = bitsDelay
-	for slot := range side.lanes {
-		if number := slot + 1; s.wants(number) {
-			l, err := s.open(Channel{File: f.path, Number: number, Trunk: number, End: side.whole.End, Audio: true, Hook: true}, cfg)
+	for slot := range side.channels {
+		if number := slot + 1; d.wants(number) {
+			cd, err := d.open(Channel{File: f.Name, Number: number, Trunk: number, End: side.whole.End, Audio: true, Hook: true}, cfg)
 			if err != nil {
 				return nil, err
 			}
-			side.lanes[slot] = l
+			side.channels[slot] = cd
 		}
 	}
 	return append(sides, side), nil
@@ -134,44 +138,44 @@ func (side *t1Side) settled() time.Duration {
 }
 
 // advanceT1 decodes a side's next block.
-func (s *session) advanceT1(side *t1Side) error {
+func (d *decoder) advanceT1(side *t1Side) error {
 	block, err := side.deframer.Read()
 	if errors.Is(err, io.EOF) {
-		s.endT1(side)
+		d.endT1(side)
 		return nil
 	}
 	if errors.Is(err, t1.ErrNoFraming) { // it is no T1, and so has no alarms
-		s.held = slices.DeleteFunc(s.held, func(r Record) bool { return r.Channel == side.whole })
+		d.held = slices.DeleteFunc(d.held, func(r Event) bool { return r.Channel == side.whole })
 	}
 	if err != nil {
 		return err
 	}
-	for _, l := range side.lanes {
-		if l != nil {
-			l.events = l.stream.Skip(l.events, block.Lost)
+	for _, cd := range side.channels {
+		if cd != nil {
+			cd.events = cd.stream.Skip(cd.events, block.Lost)
 		}
 	}
 	for _, change := range block.Changes {
-		if l := side.lanes[change.Slot]; l != nil {
-			l.stream.Hook(supervision.Change{At: change.At, State: supervision.State(change.ABCD)})
+		if cd := side.channels[change.Slot]; cd != nil {
+			cd.stream.Hook(supervision.Change{At: change.At, State: supervision.State(change.ABCD)})
 		}
 	}
 	hookError := d4Error
 	if side.deframer.Stats().Format == t1.ESF {
 		hookError = esfError
 	}
-	for slot, l := range side.lanes {
-		if l != nil {
-			l.hookError = max(l.hookError, hookError)
-			s.push(l, block.Audio[slot])
+	for slot, cd := range side.channels {
+		if cd != nil {
+			cd.hookError = max(cd.hookError, hookError)
+			d.push(cd, block.Audio[slot])
 		}
 	}
 	side.now = block.Start + pcm.Duration(int64(len(block.Audio[0])))
-	s.trackAlarms(side, block.Alarms)
+	d.trackAlarms(side, block.Alarms)
 	return nil
 }
 
-func (s *session) trackAlarms(side *t1Side, alarms []t1.Alarm) {
+func (d *decoder) trackAlarms(side *t1Side, alarms []t1.Alarm) {
 	for _, alarm := range alarms {
 		end := alarm.End()
 		if i := slices.IndexFunc(side.alarms, func(open t1.Alarm) bool { return open.Kind == alarm.Kind }); i >= 0 {
@@ -181,15 +185,15 @@ func (s *session) trackAlarms(side *t1Side, alarms []t1.Alarm) {
 		if alarm.Kind == t1.Blue && alarm.Phase == pcm.Began && side.deframer.Stats().FrameLosses > side.lastOutage {
 			side.outages, side.lastOutage = side.outages+1, side.deframer.Stats().FrameLosses
 		}
-		if alarm.Start = max(alarm.Start, s.released); alarm.Phase == pcm.Began {
+		if alarm.Start = max(alarm.Start, d.released); alarm.Phase == pcm.Began {
 			side.alarms = append(side.alarms, alarm)
 		} else {
-			s.reportAlarm(side, alarm, end)
+			d.reportAlarm(side, alarm, end)
 		}
 	}
 	for i := range side.alarms {
 		if open := &side.alarms[i]; side.now-alarmDelay > open.Start+longestAlarm {
-			s.reportAlarm(side, *open, open.Start+longestAlarm)
+			d.reportAlarm(side, *open, open.Start+longestAlarm)
 			open.Start += longestAlarm
 		}
 	}
@@ -197,19 +201,19 @@ func (s *session) trackAlarms(side *t1Side, alarms []t1.Alarm) {
 
 // reportAlarm reports an alarm up to a time. Audio lost in it is one gap for the
 // whole file, and not one for each of the channels.
-func (s *session) reportAlarm(side *t1Side, alarm t1.Alarm, end time.Duration) {
+func (d *decoder) reportAlarm(side *t1Side, alarm t1.Alarm, end time.Duration) {
 	alarm.Phase, alarm.Duration = pcm.Ended, max(end-alarm.Start, 0)
-	s.held = append(s.held, Record{side.whole, alarm})
+	d.hold(Event{alarm, side.whole})
 	if alarm.Kind == t1.LossOfFrame { // a blue alarm lies within one
-		s.held = append(s.held, Record{side.whole, pipeline.Gap{Span: alarm.Span, Reason: "the T1 was out of frame"}})
+		d.hold(Event{pipeline.Gap{Span: alarm.Span, Reason: "the T1 was out of frame"}, side.whole})
 	}
 }
 
-func (s *session) endT1(side *t1Side) {
+func (d *decoder) endT1(side *t1Side) {
 	side.ended = true
-	for _, l := range side.lanes {
-		if l != nil {
-			s.close(l)
+	for _, cd := range side.channels {
+		if cd != nil {
+			d.close(cd)
 		}
 	}
 	var faults []string
@@ -223,9 +227,9 @@ func (s *session) endT1(side *t1Side) {
 	}
 	if slices.Sort(faults); len(faults) > 0 {
 		where := ""
-		if side.whole.File != s.file.path {
-			where = " in " + DisplayName(side.whole.File)
+		if side.whole.File != d.whole.File {
+			where = " in " + side.input.String()
 		}
-		s.warn("%v framing%s had %s", stats.Format, where, plain.List(faults, "and"))
+		d.warnf("%v framing%s had %s", stats.Format, where, plain.List(faults, "and"))
 	}
 }

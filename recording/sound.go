@@ -1,4 +1,4 @@
-package decode
+package recording
 
 import (
 	"cmp"
@@ -25,19 +25,19 @@ const (
 	lobeHz, loudestLobe = 25, 0.1
 )
 
-// A Sound describes the audio of a channel in which nothing was found.
+// A Sound describes the audio of a channel in which no signal was found.
 type Sound struct {
 	Channel *Channel
-	// Level is the mean and Loudest that of the loudest eighth of a second. For
-	// digital silence they are −Inf.
+	// Level is the mean level, and Loudest is that of the loudest eighth of a
+	// second. For digital silence both are −Inf.
 	Level, Loudest pcm.DBm0
 	// PeaksHz are the frequencies that stand out in the loudest second of the
 	// audio, strongest first.
 	PeaksHz []float64
 }
 
-// A survey measures a channel's level and keeps its loudest frames.
-type survey struct {
+// A soundMeter measures a channel's level and keeps its loudest frames.
+type soundMeter struct {
 	samples int64
 	energy  float64
 	filling []float32
@@ -51,19 +51,19 @@ type frame struct {
 
 var ones = slices.Repeat([]float32{1}, frameSamples)
 
-func (s *survey) add(samples []float32) {
+func (s *soundMeter) add(samples []float32) {
 	for len(samples) > 0 {
 		n := min(len(samples), frameSamples-len(s.filling))
 		s.samples += int64(n)
 		s.filling, samples = append(s.filling, samples[:n]...), samples[n:]
 		if len(s.filling) == frameSamples {
-			s.weigh()
+			s.endFrame()
 		}
 	}
 }
 
-// weigh empties the frame being filled, and keeps it if it is among the loudest.
-func (s *survey) weigh() {
+// endFrame empties the frame being filled, and keeps it if it is among the loudest.
+func (s *soundMeter) endFrame() {
 	samples := s.filling
 	s.filling = samples[:0]
 	sum, n := float64(kernel.Dot(samples, ones)), float64(len(samples))
@@ -83,8 +83,8 @@ func (s *survey) weigh() {
 	slices.SortFunc(s.loudest, func(a, b frame) int { return cmp.Compare(b.power, a.power) })
 }
 
-func (s *survey) sound(ch *Channel) Sound {
-	s.weigh()
+func (s *soundMeter) sound(ch *Channel) Sound {
+	s.endFrame()
 	sound := Sound{Channel: ch, Level: pcm.Level(s.energy / float64(s.samples)), Loudest: pcm.Level(0)}
 	if len(s.loudest) == 0 {
 		return sound

@@ -1,4 +1,4 @@
-package decode
+package recording
 
 import (
 	"math"
@@ -17,14 +17,14 @@ func fittedSF(cfg supervision.SFConfig, start [][]float32, rateHz int) supervisi
 		if rateHz != pcm.Rate {
 			resampler, err := pcm.NewResampler(rateHz, pcm.Rate)
 			if err != nil {
-				return cfg // the lanes report it
+				return cfg // readAudio reports it
 			}
 			samples = resampler.Resample(nil, samples)
 		}
 		if len(samples) < frameSamples {
 			continue
 		}
-		var s survey
+		var s soundMeter
 		s.add(samples)
 		if sound := s.sound(nil); len(sound.PeaksHz) > 0 && math.Abs(sound.PeaksHz[0]-cfg.FreqHz) < toleranceHz {
 			loudest = max(loudest, sound.Loudest)

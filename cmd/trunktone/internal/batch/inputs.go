@@ -1,16 +1,19 @@
-package decode
+package batch
 
 import (
-	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/trunktone/trunktone/pcm/audiofile"
+	"github.com/trunktone/trunktone/recording"
 )
+
+// Stdin is the path that stands for standard input.
+const Stdin = "-"
 
 // An Input is one thing to decode.
 type Input struct {
@@ -22,8 +25,8 @@ type Input struct {
 	// Incidental marks a file that was found in a folder, and whose name does not
 	// promise a recording. If it is none, that is no fault.
 	Incidental bool
-
-	err error // why it cannot be read, if that is known already
+	// Err says why it cannot be read, if that is known already.
+	Err error
 }
 
 var recordingExtensions = []string{
@@ -33,7 +36,7 @@ var recordingExtensions = []string{
 // Find returns the inputs that paths stand for, in order. A folder stands for the
 // files in and below it, by name, without hidden ones. A path that cannot be read
 // is still an Input, which fails in its turn.
-func Find(paths []string, opts Options) []Input {
+func Find(paths []string, opts recording.Options) []Input {
 	var inputs []Input
 	for _, path := range paths {
 		in := Input{Path: path}
@@ -53,12 +56,12 @@ func Find(paths []string, opts Options) []Input {
 }
 
 // pairT1 makes one input of each two T1 files in a row.
-func pairT1(inputs []Input, opts *Options) []Input {
+func pairT1(inputs []Input, opts *recording.Options) []Input {
 	var paired []Input
 	lone := -1
 	for _, in := range inputs {
 		switch {
-		case !isT1(in, opts):
+		case !isT1(in.Path, opts):
 			lone = -1
 		case lone >= 0:
 			paired[lone].Far, lone = in.Path, -1
@@ -71,33 +74,25 @@ func pairT1(inputs []Input, opts *Options) []Input {
 	return paired
 }
 
-func isT1(in Input, opts *Options) bool {
-	return opts.T1 || hasT1Extension(in.Path) || inspect(in.Path, func(f *file) bool { return f.kind(opts) == t1Kind })
+func isT1(path string, opts *recording.Options) bool {
+	if opts.Kind != "" || opts.Raw.Encoding != "" {
+		return opts.Kind == recording.T1
+	}
+	kind := kindOf(path)
+	return kind == recording.T1 || kind == "" && strings.EqualFold(filepath.Ext(path), ".t1")
 }
 
 // IsRecording tells whether path is a file that shows itself to be a recording.
-func IsRecording(path string) bool {
-	return inspect(path, func(f *file) bool {
-		_, headerless := audiofile.FormatByExtension(path)
-		return headerless || f.starts(magicBytes, hasAudioHeader) || f.kind(&Options{}) != audioKind
-	})
-}
+func IsRecording(path string) bool { return kindOf(path) != "" }
 
-// inspect tells whether path is a regular file that passes a test. Anything else
-// could be read only once.
-func inspect(path string, test func(*file) bool) bool {
+// kindOf looks only into a regular file, since anything else can be read only once.
+func kindOf(path string) recording.Kind {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || path == Stdin {
-		return false
+		return ""
 	}
-	f, err := open(context.Background(), path, &Options{})
-	if err != nil {
-		return false
-	}
-	defer f.close()
-	return test(f)
+	kind, _ := recording.Identify(path) // decoding it will meet any error again
+	return kind
 }
-
-func hasT1Extension(path string) bool { return strings.EqualFold(filepath.Ext(path), ".t1") }
 
 func findInFolder(folder string) []Input {
 	var inputs []Input
@@ -118,7 +113,10 @@ func findInFolder(folder string) []Input {
 			path = root + path
 		}
 		if err != nil {
-			inputs = append(inputs, Input{Path: path, err: err})
+			if failure, ok := errors.AsType[*fs.PathError](err); ok {
+				err = failure.Err
+			}
+			inputs = append(inputs, Input{Path: path, Err: fmt.Errorf("%s: %w", path, err)})
 		} else if info.Mode().IsRegular() {
 			promised := slices.Contains(recordingExtensions, strings.ToLower(filepath.Ext(path)))
 			inputs = append(inputs, Input{Path: path, Size: info.Size(), Incidental: !promised})
@@ -126,7 +124,7 @@ func findInFolder(folder string) []Input {
 		return nil
 	})
 	if len(inputs) == 0 {
-		return []Input{{Path: folder, err: errors.New("the folder holds no files")}}
+		return []Input{{Path: folder, Err: fmt.Errorf("%s: the folder holds no files", folder)}}
 	}
 	return inputs
 }

@@ -1,7 +1,6 @@
-package decode_test
+package recording_test
 
 import (
-	"bytes"
 	"testing"
 	"time"
 
@@ -10,24 +9,9 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cama/analysis"
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 )
-
-// callKeeper is a handler that keeps the calls.
-type callKeeper struct {
-	calls []analysis.Result
-}
-
-func (*callKeeper) Begin(decode.Recording)     {}
-func (*callKeeper) Warn(string)                {}
-func (*callKeeper) Settle(time.Duration) error { return nil }
-func (*callKeeper) End(decode.Summary) error   { return nil }
-func (k *callKeeper) Event(r decode.Record) {
-	if call, ok := r.Event.(analysis.Result); ok {
-		k.calls = append(k.calls, call)
-	}
-}
 
 func TestACaptureGivesTheSameCallAndVerdict(t *testing.T) {
 	const offHook, onHook, kp, st, mf0, flash = 159, 144, 124, 126, 128, 16
@@ -56,21 +40,11 @@ func TestACaptureGivesTheSameCallAndVerdict(t *testing.T) {
 			psap := &gateway{audio: make([]float32, 9*pcm.Rate), events: map[time.Duration]uint8{
 				300 * ms: offHook, c.winkEnd: onHook, 3000 * ms: offHook, 5000 * ms: flash, 7300 * ms: onHook,
 			}}
-			var k callKeeper
-			opts := decode.Options{
-				Pipeline: analysis.WideConfig(), Duplex: c.duplex, Measure: true, Stdin: bytes.NewReader(pcap(t, tandem, psap)),
-				Calls: &analysis.Config{Format: cama.Format{Trunk: cama.PSAP}},
-			}
-			require.NoError(t, decode.Run(t.Context(), decode.Input{Path: decode.Stdin}, opts, &k))
-			require.Len(t, k.calls, 1)
-			assert.Regexp(t, "^psap call, "+c.want+".*, answered, transfer no-dial-tone, released by the tandem$", k.calls[0].String())
-			var breaches []string
-			for _, m := range k.calls[0].Measurements {
-				if m.Verdict == analysis.Breach {
-					breaches = append(breaches, m.Rule)
-				}
-			}
-			assert.Equal(t, c.breaches, breaches)
+			opts := recording.Options{Duplex: c.duplex, Check: true, Calls: analysis.Config{Format: cama.Format{Trunk: cama.PSAP}}}
+			h := run(t, opts, pcap(t, tandem, psap))
+			require.Len(t, h.calls, 1)
+			assert.Regexp(t, "^psap call, "+c.want+".*, answered, transfer no-dial-tone, released by the tandem$", h.calls[0].String())
+			assert.Equal(t, c.breaches, h.breaches)
 		})
 	}
 }

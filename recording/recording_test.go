@@ -1,8 +1,7 @@
-package decode_test
+package recording_test
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"io"
 	"os"
@@ -16,38 +15,55 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/internal/decode"
+	"github.com/trunktone/trunktone/e911/cama/analysis"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 	"github.com/trunktone/trunktone/pcm/t1"
 	"github.com/trunktone/trunktone/pipeline"
+	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
 )
 
 const ms = time.Millisecond
 
-// A transcript is a Handler that keeps all it is told, and notes any disorder.
+// A transcript keeps all that a recording yields, and notes any disorder.
 type transcript struct {
-	lines, warnings, disorder []string
-	summary                   decode.Summary
-	settled, longestHold      time.Duration
+	lines, warnings, breaches, disorder []string
+	calls                               []analysis.Result
+	summary                             recording.Summary
+	settled, longestHold                time.Duration
+	err                                 error
 }
 
-func (h *transcript) Begin(decode.Recording) {}
-func (h *transcript) Warn(message string)    { h.warnings = append(h.warnings, message) }
-
-func (h *transcript) Settle(t time.Duration) error {
-	h.longestHold, h.settled = max(h.longestHold, t-h.settled), max(h.settled, t)
-	return nil
+func transcribe(t testing.TB, in recording.Input, opts recording.Options) *transcript {
+	var h transcript
+	opts.Trace.Settled = func(t time.Duration) { h.longestHold, h.settled = max(h.longestHold, t-h.settled), max(h.settled, t) }
+	opts.Trace.End = func(summary recording.Summary) { h.summary = summary }
+	for ev, err := range recording.Decode(t.Context(), in, opts) {
+		require.NoError(t, h.err, "an error must come last")
+		if h.err = err; err == nil {
+			h.add(ev)
+		}
+	}
+	require.Empty(t, h.disorder)
+	return &h
 }
 
-func (h *transcript) End(summary decode.Summary) error {
-	h.summary = summary
-	return nil
+func (h *transcript) add(r recording.Event) {
+	switch ev := r.Event.(type) {
+	case recording.Warning:
+		h.warnings = append(h.warnings, ev.String())
+	case analysis.Result:
+		h.calls = append(h.calls, ev)
+	case recording.Finding:
+		h.breaches = append(h.breaches, ev.Rule)
+	default:
+		h.addSignal(r)
+	}
 }
 
-func (h *transcript) Event(r decode.Record) {
+func (h *transcript) addSignal(r recording.Event) {
 	start := r.Event.When().Start
 	if start < h.settled {
 		h.disorder = append(h.disorder, r.Event.String())
@@ -80,28 +96,20 @@ func save(t *testing.T, content []byte) string {
 	return path
 }
 
-// run decodes files whose names tell nothing. One alone must give the same from a
-// pipe that comes in scraps.
-func run(t *testing.T, opts decode.Options, contents ...[]byte) *transcript {
+func stream(content []byte) *recording.Input {
+	return &recording.Input{Reader: bytes.NewReader(content)}
+}
+
+// run decodes a file whose name tells nothing. It must give the same from a stream
+// that comes in scraps.
+func run(t *testing.T, opts recording.Options, content []byte) *transcript {
 	t.Helper()
-	sf := opts.Pipeline.Hook.SF
-	opts.Pipeline = pipeline.DefaultConfig()
-	opts.Pipeline.Hook.SF = sf
-	var paths []string
-	for _, content := range contents {
-		paths = append(paths, save(t, content))
-	}
-	inputs := decode.Find(paths, opts)
-	require.Len(t, inputs, 1)
-	var h, piped transcript
-	require.NoError(t, decode.Run(t.Context(), inputs[0], opts, &h))
-	require.Empty(t, h.disorder)
-	if len(contents) == 1 {
-		opts.Stdin = iotest.HalfReader(bytes.NewReader(contents[0]))
-		require.NoError(t, decode.Run(t.Context(), decode.Input{Path: "-"}, opts, &piped))
-		require.Equal(t, h.lines, piped.lines)
-	}
-	return &h
+	h := transcribe(t, recording.Input{Name: save(t, content)}, opts)
+	require.NoError(t, h.err)
+	piped := transcribe(t, recording.Input{Reader: iotest.HalfReader(bytes.NewReader(content))}, opts)
+	require.NoError(t, piped.err)
+	require.Equal(t, h.lines, piped.lines)
+	return h
 }
 
 // sound returns some seconds of audio that has MF signals or keys at a time.
@@ -122,23 +130,16 @@ func wav(channels ...[]float32) []byte {
 	return file.Bytes()
 }
 
-func Example() {
-	opts := decode.Options{Pipeline: pipeline.DefaultConfig(), Stdin: bytes.NewReader(wav(sound(1, 500*ms, "#"), sound(1, 200*ms, "9")))}
-	var h transcript // a decode.Handler
-	err := decode.Run(context.Background(), decode.Input{Path: decode.Stdin}, opts, &h)
-	fmt.Printf("%q %v\n", h.lines, err)
-	// Output: ["0.2 2 9" "0.5 1 #"] <nil>
-}
-
 func TestChannelsAreDecodedApartAndMerged(t *testing.T) {
 	file := wav(sound(3, 200*ms, "KP 911 ST"), sound(3, 300*ms, "5"), sound(3, 100*ms, "#"))
-	assert.Equal(t, []string{"0.1 3 #", "0.2 1 KP 911 ST", "0.3 2 5"}, run(t, decode.Options{}, file).lines)
+	assert.Equal(t, []string{"0.1 3 #", "0.2 1 KP 911 ST", "0.3 2 5"}, run(t, recording.Options{}, file).lines)
 
 	var tapped time.Duration
-	opts := decode.Options{Channel: 2, Tap: func(ch *decode.Channel, at time.Duration, samples []float32) {
+	opts := recording.Options{Channel: 2}
+	opts.Trace.Audio = func(ch *recording.Channel, at time.Duration, samples []float32) {
 		assert.Equal(t, 2, ch.Number)
 		tapped = at + pcm.Duration(int64(len(samples)))
-	}}
+	}
 	assert.Equal(t, []string{"0.3 2 5"}, run(t, opts, file).lines)
 	assert.Equal(t, 3*time.Second, tapped)
 }
@@ -156,22 +157,25 @@ const callLog = `time,channel,a,b
 `
 
 func TestABLog(t *testing.T) {
-	opts := decode.Options{Duplex: true}
+	opts := recording.Options{Duplex: true}
 	assert.Equal(t, []string{"0.1 1o seize", "0.3 2t wink", "2.5 2t answer", "360000.0 1o disconnect"}, run(t, opts, []byte(callLog)).lines)
 
-	opts.ABLog = save(t, []byte(callLog))
+	withLog := func(audio []byte) *transcript {
+		h := transcribe(t, recording.Input{Reader: bytes.NewReader(audio), ABLog: &recording.Input{Name: save(t, []byte(callLog))}}, opts)
+		require.NoError(t, h.err)
+		return h
+	}
 	want := []string{"0.1 1o seize", "0.3 2t wink", "0.7 1o KP 8 ST", "2.5 2t answer", "360000.0 1o disconnect"}
-	h := run(t, opts, wav(sound(2, 700*ms, "KP 8 ST"), make([]float32, 2*pcm.Rate)))
+	h := withLog(wav(sound(2, 700*ms, "KP 8 ST"), make([]float32, 2*pcm.Rate)))
 	assert.Equal(t, want, h.lines)
 	assert.Equal(t, h.summary.Channels[0].Trunk, h.summary.Channels[1].Trunk)
-	assert.Equal(t, want, run(t, opts, wav(sound(2, 700*ms, "KP 8 ST"))).lines, "audio of one direction")
+	assert.Equal(t, want, withLog(wav(sound(2, 700*ms, "KP 8 ST"))).lines, "audio of one direction")
 }
 
 func TestADamagedLogIsDecodedAsFarAsItIsSound(t *testing.T) {
-	var h transcript
 	path := save(t, []byte("time,channel,a,b\n0,1,0,0\n1,1,1,1\n1.25,1,0,0\n3,1,0,0\n2,1,1,1\n"))
-	err := decode.Run(t.Context(), decode.Input{Path: path}, decode.Options{Pipeline: pipeline.DefaultConfig()}, &h)
-	assert.ErrorContains(t, err, path+": line 6")
+	h := transcribe(t, recording.Input{Name: path}, recording.Options{})
+	assert.ErrorContains(t, h.err, path+": line 6")
 	assert.Equal(t, []string{"1.0 1 wink"}, h.lines)
 }
 
@@ -195,49 +199,42 @@ func t1File(t testing.TB, format t1.Format, slot int, samples []float32, changeA
 func TestTwoT1FilesMakeTrunks(t *testing.T) {
 	near := t1File(t, t1.ESF, 4, sound(2, 700*ms, "KP 8 ST"), 100*ms)
 	far := t1File(t, t1.D4, 4, sound(4, 3500*ms, "1"), 300*ms, 550*ms, 2500*ms)
-	h := run(t, decode.Options{Duplex: true}, near, far)
+	h := transcribe(t, recording.Input{Name: save(t, near), Far: stream(far)}, recording.Options{})
+	require.NoError(t, h.err)
 	assert.Equal(t, []string{"0.1 5o seize", "0.3 5t wink", "0.7 5o KP 8 ST", "2.5 5t answer", "3.5 5t 1"}, h.lines)
 	assert.Empty(t, h.warnings)
 	assert.Len(t, h.summary.Channels, 48)
-	assert.Empty(t, run(t, decode.Options{Channel: 4}, near).lines)
-
-	opts := decode.Options{Pipeline: pipeline.DefaultConfig(), Duplex: true}
-	assert.ErrorContains(t, decode.Run(t.Context(), decode.Input{Path: save(t, near)}, opts, h), "two T1 files")
+	assert.Empty(t, run(t, recording.Options{Channel: 4}, near).lines)
 }
 
 func TestAT1SlipIsReportedAndPutsItsSpillInDoubt(t *testing.T) {
 	const bytesPerSecond = 193000
 	file := t1File(t, t1.ESF, 23, sound(3, 500*ms, "KP 0 5550142 ST"))
-	h := run(t, decode.Options{}, append(file[:bytesPerSecond:bytesPerSecond], file[bytesPerSecond+5:]...))
+	h := run(t, recording.Options{}, append(file[:bytesPerSecond:bytesPerSecond], file[bytesPerSecond+5:]...))
 	assert.Equal(t, []string{"0.5 24 KP 05550142 ST?", "1.0 0 loss-of-frame", "1.0 0 gap"}, h.lines)
 	assert.Contains(t, strings.Join(h.warnings, "\n"), "1 frame slip")
 }
 
 func TestALongAlarmComesInParts(t *testing.T) {
 	blue := io.LimitReader(ones{}, 66*193000)
-	opts := decode.Options{Pipeline: pipeline.DefaultConfig(), Channel: 1,
-		Stdin: io.MultiReader(bytes.NewReader(t1File(t, t1.D4, 0, sound(1, 100*ms, "1"))), blue)}
-	var h transcript
-	require.NoError(t, decode.Run(t.Context(), decode.Input{Path: "-"}, opts, &h))
-	assert.Empty(t, h.disorder)
+	in := recording.Input{Reader: io.MultiReader(bytes.NewReader(t1File(t, t1.D4, 0, sound(1, 100*ms, "1"))), blue)}
+	h := transcribe(t, in, recording.Options{Channel: 1})
+	require.NoError(t, h.err)
 	assert.Equal(t, 2, strings.Count(strings.Join(h.lines, "\n"), "blue"), h.lines)
 	assert.LessOrEqual(t, h.longestHold, 65*time.Second)
 }
 
-// FuzzRun takes any bytes through every kind of input: there may be an error, but
+// FuzzDecode takes any bytes through every kind of input: there may be an error, but
 // no panic and no disorder.
-func FuzzRun(f *testing.F) {
+func FuzzDecode(f *testing.F) {
 	f.Add(wav(sound(1, 0, "KP 7 ST")[:4000]))
 	f.Add([]byte(callLog))
 	f.Add(pcap(f, &gateway{audio: sound(1, 0, "3")[:1600], events: map[time.Duration]uint8{20 * ms: 3, 100 * ms: 159}}))
 	f.Add(t1File(f, t1.D4, 0, make([]float32, 500), 10*ms))
 	f.Fuzz(func(t *testing.T, content []byte) {
-		var h transcript
-		opts := decode.Options{Pipeline: pipeline.DefaultConfig(), Stdin: bytes.NewReader(content)}
-		if err := decode.Run(t.Context(), decode.Input{Path: decode.Stdin}, opts, &h); err != nil {
-			require.ErrorContains(t, err, "standard input: ")
+		if h := transcribe(t, *stream(content), recording.Options{}); h.err != nil {
+			require.ErrorContains(t, h.err, "decode the stream: ")
 		}
-		require.Empty(t, h.disorder)
 	})
 }
 

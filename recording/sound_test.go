@@ -1,4 +1,4 @@
-package decode
+package recording
 
 import (
 	"math"
@@ -15,7 +15,7 @@ func TestTheSideLobesOfAShortPulseAreNoPeaks(t *testing.T) {
 		turn := 2 * math.Pi * float64(i) / pcm.Rate
 		samples[440+i] = float32(0.3*math.Sin(900*turn) + 0.2*math.Sin(1300*turn))
 	}
-	var s survey
+	var s soundMeter
 	s.add(samples)
 	peaksHz := s.sound(nil).PeaksHz
 	if assert.Len(t, peaksHz, 2) {

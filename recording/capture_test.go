@@ -1,4 +1,4 @@
-package decode_test
+package recording_test
 
 import (
 	"bytes"
@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/decode"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/recording"
 )
 
 const packetTime = 20 * ms
@@ -71,7 +71,7 @@ func TestRTPEventsCarryAWholeCall(t *testing.T) {
 	psap := &gateway{audio: sound(7, 4020*ms, "*"), events: map[time.Duration]uint8{
 		300 * ms: 160, 540 * ms: 161, 2000 * ms: offHook, 3000 * ms: flash, 4000 * ms: star, 4500 * ms: 200,
 	}}
-	h := run(t, decode.Options{Duplex: true}, pcap(t, office, psap))
+	h := run(t, recording.Options{Duplex: true}, pcap(t, office, psap))
 	assert.Equal(t, []string{
 		"0.1 1o seize", "0.3 2t wink", "0.7 1o KP 911 ST", "2.0 2t answer", "3.0 2t flash", "4.0 2t *", "5.0 1o disconnect",
 	}, h.lines)
@@ -80,6 +80,6 @@ func TestRTPEventsCarryAWholeCall(t *testing.T) {
 }
 
 func TestALostPacketIsNamedBesideItsSpill(t *testing.T) {
-	h := run(t, decode.Options{}, pcap(t, &gateway{audio: sound(3, 500*ms, "KP 0 5550142 ST"), lostAt: 1000 * ms}))
+	h := run(t, recording.Options{}, pcap(t, &gateway{audio: sound(3, 500*ms, "KP 0 5550142 ST"), lostAt: 1000 * ms}))
 	assert.Equal(t, []string{"0.5 1 KP 05550142 ST?", "1.0 1 gap"}, h.lines)
 }

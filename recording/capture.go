@@ -1,7 +1,8 @@
-package decode
+package recording
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,98 +19,98 @@ import (
 // settleEvery spaces out the merging of a capture's many short packets.
 const settleEvery = 500 * time.Millisecond
 
-// An rtpLane takes one stream of a capture to its lane. It is a piece behind the
-// reader, so that it has every RTP event before the audio under it.
-type rtpLane struct {
-	*lane
+// An rtpChannel is one RTP stream. Its latest piece of audio waits in next, so that
+// the pipeline gets any RTP event that starts within that audio before the audio.
+type rtpChannel struct {
+	*channelDecoder
 	next      capture.Piece
 	samples   []float32
 	described capture.Stream
 }
 
-// A captureRun is the state of decoding one capture.
-type captureRun struct {
-	*session
+// rtpStreams hands the pieces of RTP streams to the decoders of their channels.
+type rtpStreams struct {
+	*decoder
 	reader  *capture.Reader
-	streams map[int]*rtpLane
-	warned  int
+	streams map[int]*rtpChannel
 	unknown [256]bool // event codes that have been warned of
 }
 
-func (s *session) readCapture() error {
-	reader, err := capture.NewReader(s.file.reader())
+func (d *decoder) readCapture(ctx context.Context) error {
+	reader, err := capture.NewReader(d.file.reader())
 	if err != nil {
 		return err
 	}
-	s.begin("packet capture", 0, 0)
-	c := &captureRun{session: s, reader: reader, streams: map[int]*rtpLane{}}
+	d.begin("packet capture", 0, 0)
+	c := &rtpStreams{decoder: d, reader: reader, streams: map[int]*rtpChannel{}}
 	var settled time.Duration
 	for {
 		piece, err := reader.Next()
-		if err == nil && s.wants(piece.Channel) {
+		if err == nil && d.wants(piece.Channel) {
 			err = c.take(piece)
 		}
 		if err != nil {
-			return c.finish(err)
+			return cmp.Or(c.finish(err), ctx.Err())
 		}
 		if now := reader.Settled(); now >= settled+settleEvery {
 			settled = now
-			if err := c.catchUp(now); err != nil {
+			c.catchUp(now)
+			if err := d.checkpoint(ctx, now); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-func (c *captureRun) take(piece capture.Piece) error {
-	l := c.streams[piece.Channel]
+func (c *rtpStreams) take(piece capture.Piece) error {
+	cd := c.streams[piece.Channel]
 	switch piece.Kind {
 	case capture.Begin:
 		return c.beginStream(piece)
 	case capture.Signal:
-		if code := piece.Event.Code; !signal(l.stream, piece.Span, piece.Event) && !c.unknown[code] {
+		if code := piece.Event.Code; !signal(cd.stream, piece.Span, piece.Event) && !c.unknown[code] {
 			c.unknown[code] = true
-			c.warn("RTP events with code %d have no meaning here, and are left out", code)
+			c.warnf("RTP events with code %d have no meaning here, and are left out", code)
 		}
 	case capture.End:
-		c.play(l, pcm.Never)
-		c.describe(l)
-		c.close(l.lane)
+		c.play(cd, pcm.Never)
+		c.describe(cd)
+		c.close(cd.channelDecoder)
 		delete(c.streams, piece.Channel)
 	default:
-		c.play(l, pcm.Never)
-		l.next, l.samples = piece, append(l.samples[:0], piece.Samples...)
+		c.play(cd, pcm.Never)
+		cd.next, cd.samples = piece, append(cd.samples[:0], piece.Samples...)
 	}
 	return nil
 }
 
-func (c *captureRun) beginStream(piece capture.Piece) error {
-	ch := Channel{File: c.file.path, Number: piece.Channel, Audio: true}
+func (c *rtpStreams) beginStream(piece capture.Piece) error {
+	ch := Channel{File: c.whole.File, Number: piece.Channel, Audio: true}
 	stream := c.reader.Stream(ch.Number)
 	c.label(&ch, stream)
-	cfg := c.opts.Pipeline
+	cfg := c.pipeline
 	cfg.OutOfBandDelay = time.Millisecond
-	l, err := c.open(ch, cfg)
+	cd, err := c.open(ch, cfg)
 	if err != nil {
 		return err
 	}
-	if !l.sf {
-		l.hookError = rtpError
+	if !cd.sf {
+		cd.hookError = rtpError
 	}
-	l.idle(piece.Start)
-	c.streams[piece.Channel] = &rtpLane{lane: l, described: stream}
+	cd.idle(piece.Start)
+	c.streams[piece.Channel] = &rtpChannel{channelDecoder: cd, described: stream}
 	return nil
 }
 
 // describe brings a channel up to date: a stream can find its peer at any time.
-func (c *captureRun) describe(l *rtpLane) {
-	if stream := c.reader.Stream(l.Number); stream != l.described {
-		l.described = stream
-		c.label(l.Channel, stream)
+func (c *rtpStreams) describe(cd *rtpChannel) {
+	if stream := c.reader.Stream(cd.Number); stream != cd.described {
+		cd.described = stream
+		c.label(cd.Channel, stream)
 	}
 }
 
-func (c *captureRun) label(ch *Channel, stream capture.Stream) {
+func (c *rtpStreams) label(ch *Channel, stream capture.Stream) {
 	ch.Label = fmt.Sprintf("%v to %v, %s", stream.From, stream.To, cmp.Or(stream.Codec, "events only"))
 	if ch.Trunk = ch.Number; stream.Peer != 0 {
 		ch.Trunk = min(ch.Number, stream.Peer)
@@ -127,47 +128,40 @@ func (c *captureRun) label(ch *Channel, stream capture.Stream) {
 	}
 }
 
-// play gives a lane its waiting piece, as far as no event can still come in it.
-func (c *captureRun) play(l *rtpLane, until time.Duration) {
-	switch piece := l.next; {
+// play decodes the piece that is waiting, given that every RTP event before a time
+// has come.
+func (c *rtpStreams) play(cd *rtpChannel, until time.Duration) {
+	switch piece := cd.next; {
 	case piece.Kind == capture.Idle:
-		l.idle(min(piece.End(), until))
+		cd.idle(min(piece.End(), until))
 	case piece.End() > until:
 		return
 	case piece.Kind == capture.Audio:
-		c.push(l.lane, l.samples)
-		l.next = capture.Piece{}
+		c.push(cd.channelDecoder, cd.samples)
+		cd.next = capture.Piece{}
 	case piece.Kind == capture.Gap:
-		l.events = l.stream.Lose(l.events, piece.Duration, piece.Reason)
-		l.next = capture.Piece{}
+		cd.events = cd.stream.Lose(cd.events, piece.Duration, piece.Reason)
+		cd.next = capture.Piece{}
 	}
 }
 
-func (c *captureRun) catchUp(now time.Duration) error {
-	for _, open := range c.lanes {
+func (c *rtpStreams) catchUp(now time.Duration) {
+	for _, open := range c.channels {
 		c.play(c.streams[open.Number], now)
 		c.describe(c.streams[open.Number])
 	}
-	c.passWarnings()
-	return c.settle(now)
+	c.passWarnings(c.reader.Warnings())
 }
 
-func (c *captureRun) passWarnings() {
-	for _, warning := range c.reader.Warnings()[c.warned:] {
-		c.handler.Warn(warning)
-		c.warned++
-	}
-}
-
-func (c *captureRun) finish(err error) error {
-	c.passWarnings()
+func (c *rtpStreams) finish(err error) error {
+	c.passWarnings(c.reader.Warnings())
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
 	if count := len(c.reader.Streams()); c.opts.Channel > count {
 		return c.noSuchChannel(count)
 	}
-	return c.ctx.Err()
+	return nil
 }
 
 // Event codes of RFC 4733 and its companion for trunks, and those that older
