@@ -20,6 +20,7 @@ type Detector struct {
 	losing bool // some of this hop was lost
 
 	samples int64         // taken so far, with silence in place of lost audio
+	padded  int64         // how many of those stand for the loss since the last audio
 	epoch   time.Duration // the time of sample 0, which long losses move on
 	flushed time.Duration // nothing starts before the last Flush
 	lossEnd time.Duration // when the cursor last passed lost audio, or 0
@@ -60,7 +61,7 @@ func (d *Detector) Detect(dst []Event, samples []float32) []Event {
 		n := copy(d.audio[d.filled:d.filled+d.toHop], samples)
 		samples = samples[n:]
 		d.filled += n
-		d.samples += int64(n)
+		d.samples, d.padded = d.samples+int64(n), 0
 		if d.toHop -= n; d.toHop > 0 {
 			break
 		}
@@ -82,10 +83,12 @@ func (d *Detector) Skip(dst []Event, lost time.Duration) []Event {
 	if lost <= 0 {
 		return dst
 	}
-	n := min(int64(lost/pcm.Duration(1)), drain)
+	// A loss that is reported in parts is one loss.
+	padded := d.padded
+	n := min(int64(lost/pcm.Duration(1)), drain-padded)
 	dst = d.pad(dst, int(n), true)
 	d.epoch += lost - pcm.Duration(n)
-	if n == drain {
+	if d.padded = padded + n; d.padded == drain {
 		d.lossEnd = d.timeOf(d.samples)
 	}
 	return d.expire(dst)

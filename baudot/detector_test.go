@@ -28,12 +28,11 @@ func TestContract(t *testing.T) {
 	flat.spaceHz = 1930
 	for name, config := range map[string]Config{"default": DefaultConfig(), "explaining": explaining()} {
 		t.Run(name, func(t *testing.T) {
-			detectortest.Contract(t, detectortest.Subject[Event]{
+			require.NoError(t, detectortest.Check(detectortest.Subject[Event]{
 				New:    func() detectortest.Detector[Event] { return newDetector(t, config) },
 				Signal: slices.Concat(flat.send("NO"), nominal().send("HELP 911 GA")),
 				Name:   func(ev Event) string { return ev.Phase.String() + ev.Text },
-				Phase:  func(ev Event) pcm.Phase { return ev.Phase },
-			})
+			}))
 		})
 	}
 }

@@ -16,7 +16,7 @@ import (
 //   - [pcm.Rejected]: a near miss, with its Reason.
 type Event struct {
 	pcm.Span
-	Phase pcm.Phase
+	pcm.Phase
 	// Text is as received: it may hold backspace, CR and LF.
 	Text string
 	// Baud is the standard rate nearest to MeasuredBaud: [Baud45], [Baud47] or

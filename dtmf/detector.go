@@ -69,8 +69,8 @@ func RelaxedConfig() Config {
 // both tones sound.
 type Event struct {
 	pcm.Span
-	Phase pcm.Phase
-	Key   Key // of a near miss, the one that it is most like
+	pcm.Phase
+	Key Key // of a near miss, the one that it is most like
 
 	FreqHz [2]float64  // low tone first
 	Level  [2]pcm.DBm0 // low tone first

@@ -23,12 +23,11 @@ func newDetector(t *testing.T, c dtmf.Config) *dtmf.Detector {
 }
 
 func TestContract(t *testing.T) {
-	detectortest.Contract(t, detectortest.Subject[dtmf.Event]{
+	require.NoError(t, detectortest.Check(detectortest.Subject[dtmf.Event]{
 		New:    func() detectortest.Detector[dtmf.Event] { return newDetector(t, dtmf.DefaultConfig()) },
 		Signal: testvectors.InNoise(testvectors.DTMF, 10, 12, 1).Samples(),
 		Name:   dtmf.Event.String,
-		Phase:  func(ev dtmf.Event) pcm.Phase { return ev.Phase },
-	})
+	}))
 }
 
 func TestLimitCases(t *testing.T) {

@@ -74,7 +74,7 @@ func RelaxedConfig() Config {
 // both tones sound.
 type Event struct {
 	pcm.Span
-	Phase  pcm.Phase
+	pcm.Phase
 	Signal Signal // of a near miss, the one that it is most like
 
 	FreqHz [2]float64    // low tone first

@@ -26,12 +26,11 @@ func newDetector(t *testing.T, c mf.Config) *mf.Detector {
 }
 
 func TestContract(t *testing.T) {
-	detectortest.Contract(t, detectortest.Subject[mf.Event]{
+	require.NoError(t, detectortest.Check(detectortest.Subject[mf.Event]{
 		New:    func() detectortest.Detector[mf.Event] { return newDetector(t, mf.DefaultConfig()) },
 		Signal: testvectors.InNoise(testvectors.MF, 10, 12, 1).Samples(),
 		Name:   mf.Event.String,
-		Phase:  func(ev mf.Event) pcm.Phase { return ev.Phase },
-	})
+	}))
 }
 
 func TestLimitCases(t *testing.T) {

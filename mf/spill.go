@@ -64,7 +64,10 @@ func (g *Grouper) Add(dst []Spill, ev Event) []Spill {
 
 // Lose notes that audio was lost, which puts in doubt a spill that it touches.
 func (g *Grouper) Lose(lost pcm.Span) {
-	if len(g.pulses) == 0 || g.loss.End() <= g.pulses[0].Start-touching {
+	switch {
+	case g.loss.Duration > 0 && g.loss.End() == lost.Start:
+		g.loss.Duration += lost.Duration // one loss, reported in parts
+	case len(g.pulses) == 0 || g.loss.End() <= g.pulses[0].Start-touching:
 		g.loss = lost
 	}
 }

@@ -64,7 +64,7 @@ func Notch(src Source, freqHz, widthHz float64) (Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return sourceFunc(func(samples []float32) (int, error) {
+	return SourceFunc(func(samples []float32) (int, error) {
 		n, err := src.Read(samples)
 		filter.Filter(samples[:n])
 		if err != nil {

@@ -9,15 +9,16 @@ import (
 // blockSamples is how much is asked of a Source at a time.
 const blockSamples = 2048
 
-// sourceFunc makes a Source of a function.
-type sourceFunc func(samples []float32) (int, error)
+// SourceFunc makes a [Source] of a function that behaves as Read does.
+type SourceFunc func(samples []float32) (int, error)
 
-func (f sourceFunc) Read(samples []float32) (int, error) { return f(samples) }
+// Read calls f.
+func (f SourceFunc) Read(samples []float32) (int, error) { return f(samples) }
 
 // FromSamples returns a Source that yields samples, which it neither copies nor
 // changes.
 func FromSamples(samples []float32) Source {
-	return sourceFunc(func(dst []float32) (int, error) {
+	return SourceFunc(func(dst []float32) (int, error) {
 		if len(samples) == 0 {
 			return 0, io.EOF
 		}
@@ -29,7 +30,7 @@ func FromSamples(samples []float32) Source {
 
 // Silence returns a Source that is silent for d.
 func Silence(d time.Duration) Source {
-	return Limit(sourceFunc(func(samples []float32) (int, error) {
+	return Limit(SourceFunc(func(samples []float32) (int, error) {
 		clear(samples)
 		return len(samples), nil
 	}), d)

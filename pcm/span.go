@@ -29,6 +29,9 @@ const (
 	Grew
 )
 
+// EventPhase returns p. It lets code find the phase of any event that embeds one.
+func (p Phase) EventPhase() Phase { return p }
+
 func (p Phase) String() string {
 	switch p {
 	case Ended:

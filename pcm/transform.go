@@ -11,7 +11,7 @@ import (
 // Gain returns src made louder by gainDB decibels. Nothing is clipped.
 func Gain(src Source, gainDB float64) Source {
 	factor := float32(math.Pow(10, gainDB/20))
-	return sourceFunc(func(samples []float32) (int, error) {
+	return SourceFunc(func(samples []float32) (int, error) {
 		n, err := src.Read(samples)
 		for i := range samples[:n] {
 			samples[i] *= factor
@@ -23,7 +23,7 @@ func Gain(src Source, gainDB float64) Source {
 // Concat returns a Source that plays sources one after another.
 func Concat(sources ...Source) Source {
 	sources = slices.Clone(sources)
-	return sourceFunc(func(samples []float32) (int, error) {
+	return SourceFunc(func(samples []float32) (int, error) {
 		for len(sources) > 0 {
 			n, err := sources[0].Read(samples)
 			if !errors.Is(err, io.EOF) {
@@ -42,7 +42,7 @@ func Concat(sources ...Source) Source {
 // that reaches past the end is shortened.
 func Limit(src Source, d time.Duration) Source {
 	left := Samples(d)
-	return sourceFunc(func(samples []float32) (int, error) {
+	return SourceFunc(func(samples []float32) (int, error) {
 		if left <= 0 {
 			return 0, io.EOF
 		}
@@ -65,7 +65,7 @@ func Limit(src Source, d time.Duration) Source {
 // reader is told of a gap, and dst gets silence for it. An error in writing is
 // returned from Read.
 func Tee(src Source, dst Sink) Source {
-	return sourceFunc(func(samples []float32) (int, error) {
+	return SourceFunc(func(samples []float32) (int, error) {
 		n, err := src.Read(samples)
 		if n > 0 {
 			if err := dst.Write(samples[:n]); err != nil {

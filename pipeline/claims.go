@@ -58,8 +58,8 @@ func (c *claims) cover(span pcm.Span) time.Duration {
 	return total
 }
 
-// hold tells whether most of span is claimed.
-func (c *claims) hold(span pcm.Span) bool { return c.cover(span) > span.Duration/2 }
+// coverMost tells whether most of span is claimed.
+func (c *claims) coverMost(span pcm.Span) bool { return c.cover(span) > span.Duration/2 }
 
 func widen(span pcm.Span, by time.Duration) pcm.Span {
 	return pcm.Span{Start: span.Start - by, Duration: span.Duration + 2*by}

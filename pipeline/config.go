@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"errors"
 	"time"
 
 	"github.com/trunktone/trunktone/baudot"
@@ -23,35 +24,21 @@ const (
 	All = MF | DTMF | Tones | TTY
 )
 
-// A Detector has the lifecycle that all detectors share. A [Stream] is one, and
-// can run one of yours: see Config.Custom.
-type Detector interface {
-	// Detect takes the next samples, which it neither changes nor keeps, and
-	// appends to dst the events that they decide.
-	Detect(dst []Event, samples []float32) []Event
-	// Skip moves time on over audio that was lost.
-	Skip(dst []Event, lost time.Duration) []Event
-	// Flush ends what is open at the end of the input.
-	Flush(dst []Event) []Event
-	// Settled returns a time before which no later event will start. It must
-	// keep moving, for events that start after it are held in memory.
-	Settled() time.Duration
-}
-
 // A Config says what a [Stream] listens for and how it reports. Start from
 // [DefaultConfig], [StrictConfig] or [RelaxedConfig].
 type Config struct {
 	// Detectors are the built-in detectors that run.
 	Detectors Detectors
-	// Custom makes further detectors, once for each Stream. Whatever they give
-	// is yielded, in order with the rest.
+	// Custom makes further detectors, once for each Stream. Their events are put
+	// in order, sorted by phase and weighed against other names for the same sound,
+	// as those of the built-in detectors are.
 	Custom []func() Detector
 
 	// Live yields each event as soon as it is decided, and adds announcements
 	// (pcm.Began) and single characters (pcm.Grew). Otherwise only
 	// finished events come, in order of start, and a spill before its pulses.
 	Live bool
-	// Explain adds every detector's near misses, in the phase pcm.Rejected.
+	// Explain adds every built-in detector's near misses, in the phase pcm.Rejected.
 	Explain bool
 
 	MF    mf.Config
@@ -60,9 +47,10 @@ type Config struct {
 	TTY   baudot.Config
 	Hook  HookConfig
 
-	// OutOfBandDelay is the longest by which [Stream.MF] and [Stream.DTMF] may
-	// first hear of a digit after the audio of its start. Digits in the audio
-	// wait that long, to be counted once. Leave it zero if none come that way.
+	// OutOfBandDelay is how late [Stream.MF] and [Stream.DTMF] may first be told of
+	// a digit, counted from the moment that its start passes in the audio. Digits in
+	// the audio wait that long, so that one which comes both ways counts once.
+	// Leave it zero if no digits come out of band.
 	OutOfBandDelay time.Duration
 }
 
@@ -74,8 +62,8 @@ type HookConfig struct {
 	// SF, if not nil, takes hook states from a tone in the audio, and keeps that
 	// tone from the detectors. Otherwise they come from [Stream.Hook].
 	SF *supervision.SFConfig
-	// Delay is the longest by which [Stream.Hook] may hear of a change after the
-	// audio of that moment.
+	// Delay is how late [Stream.Hook] may be told of a change, counted from the
+	// moment that its time passes in the audio.
 	Delay time.Duration
 	// Changes also yields each change of state, as a supervision.Change.
 	Changes bool
@@ -111,4 +99,43 @@ func (c *Config) explained() Detectors {
 		}
 	}
 	return set
+}
+
+// newDetectors returns the built-in detectors that are wanted, and then the user's.
+func (c *Config) newDetectors() ([]Detector, error) {
+	// Near misses of both pulse receivers bear on MF, whether they are yielded or not.
+	explained := c.explained()
+	mfConfig, dtmfConfig, tonesConfig, ttyConfig := c.MF, c.DTMF, c.Tones, c.TTY
+	mfConfig.Explain = true
+	dtmfConfig.Explain = explained&DTMF != 0 || c.Detectors&MF != 0
+	tonesConfig.Explain = explained&Tones != 0
+	ttyConfig.Explain = explained&TTY != 0
+
+	var detectors []Detector
+	err := errors.Join(
+		appendBuiltIn(&detectors, c.Detectors&MF, mf.NewDetector, mfConfig),
+		appendBuiltIn(&detectors, c.Detectors&DTMF, dtmf.NewDetector, dtmfConfig),
+		appendBuiltIn(&detectors, c.Detectors&Tones, tones.NewDetector, tonesConfig),
+		appendBuiltIn(&detectors, c.Detectors&TTY, baudot.NewDetector, ttyConfig),
+	)
+	for _, newDetector := range c.Custom {
+		if newDetector == nil {
+			return nil, errors.New("a function in Config.Custom is nil")
+		}
+		if d := newDetector(); d != nil {
+			detectors = append(detectors, d)
+		}
+	}
+	return detectors, err
+}
+
+func appendBuiltIn[E Event, C any, D TypedDetector[E]](dst *[]Detector, wanted Detectors, newDetector func(C) (D, error), cfg C) error {
+	if wanted == 0 {
+		return nil
+	}
+	d, err := newDetector(cfg)
+	if err == nil {
+		*dst = append(*dst, Adapt[E](d))
+	}
+	return err
 }

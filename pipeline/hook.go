@@ -21,7 +21,7 @@ type hook struct {
 	state       supervision.State
 	changes     []supervision.Change
 
-	sf      runner[supervision.Change]
+	sf      runner
 	notch   *pcm.NotchFilter
 	notched []float32
 }
@@ -31,9 +31,11 @@ func (h *hook) start(cfg HookConfig, blockSamples int) (err error) {
 	if h.classifier, err = supervision.NewClassifier(cfg.End, cfg.Limits); err != nil || cfg.SF == nil {
 		return err
 	}
-	if h.sf.detector, err = supervision.NewSFReceiver(*cfg.SF); err != nil {
+	receiver, err := supervision.NewSFReceiver(*cfg.SF)
+	if err != nil {
 		return err
 	}
+	h.sf.detector = Adapt(receiver)
 	h.notched = make([]float32, 0, blockSamples)
 	h.notch, err = pcm.NewNotchFilter(cfg.SF.FreqHz, notchWidthHz)
 	return err
@@ -62,7 +64,7 @@ func (h *hook) observe(change supervision.Change) {
 // advance tells the classifier all that is known of the time before now.
 func (h *hook) advance(now time.Duration) {
 	for _, change := range h.sf.take() {
-		h.observe(change)
+		h.observe(change.(supervision.Change))
 	}
 	h.reached = max(h.reached, min(now, h.sf.settled()))
 	h.signals = h.classifier.Advance(h.signals, h.reached)

@@ -1,23 +1,31 @@
-// Package pipeline runs every detector over one channel and yields a single
-// stream of events in which one sound has one name.
+// Package pipeline runs detectors over one channel of audio, and yields a single
+// stream of events in which each sound has one name. To read a file or a capture,
+// with all its channels and calls, use package recording.
 //
 // [Decode] pulls audio from a pcm.Source. A [Stream] has audio pushed into it,
 // and also takes what arrives out of band: hook changes, and digits that a
 // gateway sent as RTP events. Either is one synchronous loop in constant memory.
+// A [Detector] of your own runs beside the built-in ones.
 //
-// Detectors overlap, and the pipeline settles between them:
+// # Stages
 //
-//   - A pulse that is both MF and DTMF, as 697+1477 Hz is, belongs to the spill
-//     or the run of digits that it is in, and otherwise to the nearer pair.
-//   - A digit that arrives out of band and in the audio counts once.
-//   - A special information tone or the off-hook warning is not also text, MF or
-//     SF pulses. Text and digits are not also a recorder warning, nor each other.
-//   - A near miss is dropped when another detector names its sound.
+// More than one detector may report a sound, so events pass through four stages:
 //
-// Weaknesses: a lone pulse between two pairs can only be given the nearer name.
-// Order of start costs delay, since a tone, a run of text or an off-hook holds
-// back what follows for up to a minute or two. The live mode does not wait, and
-// so can yield an event that a tone recognised later would have explained.
+//  1. A digit that arrives out of band and in the audio is counted once.
+//  2. A pulse that is both MF and DTMF, as 697+1477 Hz is, goes to the spill or
+//     the run of digits that it is in, and otherwise to the nearer pair.
+//  3. An event is dropped if another explains its sound better. A special
+//     information tone or the off-hook warning is not also text, MF or SF pulses.
+//     Text and digits are not also a recorder warning, nor each other. A near miss
+//     gives way to any name. [Sound] has the rule for your own events.
+//  4. MF pulses are grouped into spills, and events are put in order of start.
+//
+// # Weaknesses
+//
+// A lone pulse between two pairs can only be given the nearer name. Order of start
+// costs delay, since a tone, a run of text or an off-hook holds back what follows
+// for up to a minute or two. The live mode does not wait, and so can yield an event
+// that a tone recognised later would have explained.
 package pipeline
 
 import (
@@ -27,12 +35,7 @@ import (
 	"io"
 	"iter"
 
-	"github.com/trunktone/trunktone/baudot"
-	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
-	"github.com/trunktone/trunktone/supervision"
-	"github.com/trunktone/trunktone/tones"
 )
 
 // An Event is something that was signalled. Switch on its type: [mf.Event],
@@ -53,23 +56,15 @@ func (g Gap) String() string {
 	return fmt.Sprintf("%d ms of audio lost: %s", g.Duration.Milliseconds(), g.Reason)
 }
 
-// PhaseOf returns the phase of an event. An event that wraps another, and so has
-// the method Unwrap() Event, has the phase of the one inside. An event with no
-// phase of its own is pcm.Ended.
+// PhaseOf returns the phase of an event that embeds a pcm.Phase. An event that
+// wraps another, and so has the method Unwrap() Event, has the phase of the one
+// inside. Any other event is pcm.Ended.
 func PhaseOf(ev Event) pcm.Phase {
 	switch ev := ev.(type) {
+	case interface{ EventPhase() pcm.Phase }:
+		return ev.EventPhase()
 	case interface{ Unwrap() Event }:
 		return PhaseOf(ev.Unwrap())
-	case mf.Event:
-		return ev.Phase
-	case dtmf.Event:
-		return ev.Phase
-	case tones.Event:
-		return ev.Phase
-	case baudot.Event:
-		return ev.Phase
-	case supervision.Event:
-		return ev.Phase
 	}
 	return pcm.Ended
 }

@@ -39,28 +39,28 @@ type pulse struct {
 	own, other float64
 
 	outOfBand    bool
-	won          bool  // it has the name, whatever rivals it
+	chosen       bool  // it names the sound, whatever the other receiver reports
+	announced    bool  // a live stream has passed on its pcm.Began
 	announcement Event // its pcm.Began, while that is withheld
 }
 
-func mfPulse(ev mf.Event) pulse {
-	p := pulse{
-		Span: ev.Span, event: ev, kind: MF, phase: ev.Phase, freqHz: ev.FreqHz, nominal: ev.Signal.FreqHz(),
-		kp: ev.Signal == mf.KP, st: ev.Signal.IsST(),
+// newPulse returns the pulse for an mf.Event or a dtmf.Event.
+func newPulse(event Event) pulse {
+	p := pulse{Span: event.When(), event: event, phase: PhaseOf(event), other: math.Inf(1)}
+	switch ev := event.(type) {
+	case mf.Event:
+		p.kind, p.freqHz, p.nominal = MF, ev.FreqHz, ev.Signal.FreqHz()
+		p.kp, p.st = ev.Signal == mf.KP, ev.Signal.IsST()
+		for _, key := range []dtmf.Key("0123456789*#ABCD") {
+			p.other = min(p.other, distance(p.freqHz, key.FreqHz()))
+		}
+	case dtmf.Event:
+		p.kind, p.freqHz, p.nominal = DTMF, ev.FreqHz, ev.Key.FreqHz()
+		for signal := range mf.ST3P + 1 {
+			p.other = min(p.other, distance(p.freqHz, signal.FreqHz()))
+		}
 	}
-	p.own, p.other = distance(p.freqHz, p.nominal), math.Inf(1)
-	for _, key := range []dtmf.Key("0123456789*#ABCD") {
-		p.other = min(p.other, distance(p.freqHz, key.FreqHz()))
-	}
-	return p
-}
-
-func dtmfPulse(ev dtmf.Event) pulse {
-	p := pulse{Span: ev.Span, event: ev, kind: DTMF, phase: ev.Phase, freqHz: ev.FreqHz, nominal: ev.Key.FreqHz()}
-	p.own, p.other = distance(p.freqHz, p.nominal), math.Inf(1)
-	for signal := range mf.ST3P + 1 {
-		p.other = min(p.other, distance(p.freqHz, signal.FreqHz()))
-	}
+	p.own = distance(p.freqHz, p.nominal)
 	return p
 }
 

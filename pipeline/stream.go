@@ -4,12 +4,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/supervision"
-	"github.com/trunktone/trunktone/tones"
 )
 
 const (
@@ -26,21 +24,15 @@ var silence [pcm.Rate / 10]float32
 
 // A Stream decodes one channel as audio is pushed into it. It is a [Detector],
 // and is for one goroutine at a time.
-//
-// Events pass from the detectors through three stages: the arbiter decides
-// between MF and DTMF, the referee between the other kinds of sound, and the
-// outlet groups spills and puts everything in order.
 type Stream struct {
-	mf     runner[mf.Event]
-	dtmf   runner[dtmf.Event]
-	tones  runner[tones.Event]
-	tty    runner[baudot.Event]
-	custom []runner[Event]
-	hook   hook
+	detectors []runner
+	hook      hook
 
-	arbiter arbiter
-	referee referee
-	outlet  outlet
+	// The stages that events pass through, in order.
+	merger   digitMerger
+	pairs    pairChooser
+	overlaps overlapFilter
+	output   output
 
 	now         time.Duration
 	stepSamples int
@@ -53,36 +45,30 @@ func NewStream(cfg Config) (*Stream, error) {
 	if cfg.OutOfBandDelay < 0 || cfg.Hook.Delay < 0 {
 		return nil, errors.New("an out-of-band delay is negative")
 	}
-	explained := cfg.explained()
 	s := &Stream{
-		arbiter:     arbiter{live: cfg.Live, detectors: cfg.Detectors, delay: cfg.OutOfBandDelay},
-		referee:     referee{live: cfg.Live, sf: cfg.Hook.SF != nil},
-		outlet:      outlet{live: cfg.Live, explained: explained},
+		merger:      digitMerger{live: cfg.Live, delay: cfg.OutOfBandDelay},
+		pairs:       pairChooser{live: cfg.Live},
+		output:      output{live: cfg.Live},
 		stepSamples: int(pcm.Samples(orderedStep)),
 		idle:        longestPause,
 	}
 	if cfg.Live {
 		s.stepSamples = int(pcm.Samples(liveStep))
 	}
-
-	// Near misses of both pair detectors bear on MF, whether shown or not.
-	cfg.MF.Explain = true
-	cfg.DTMF.Explain = explained&DTMF != 0 || cfg.Detectors&MF != 0
-	cfg.Tones.Explain = explained&Tones != 0
-	cfg.TTY.Explain = explained&TTY != 0
-	err := errors.Join(
-		start(&s.mf, cfg.Detectors&MF, mf.NewDetector, cfg.MF),
-		start(&s.dtmf, cfg.Detectors&DTMF, dtmf.NewDetector, cfg.DTMF),
-		start(&s.tones, cfg.Detectors&Tones, tones.NewDetector, cfg.Tones),
-		start(&s.tty, cfg.Detectors&TTY, baudot.NewDetector, cfg.TTY),
-		s.hook.start(cfg.Hook, s.stepSamples),
-	)
-	if err != nil {
+	detectors, err := cfg.newDetectors()
+	if err = errors.Join(err, s.hook.start(cfg.Hook, s.stepSamples)); err != nil {
 		return nil, err
 	}
-	for _, newDetector := range cfg.Custom {
-		s.custom = append(s.custom, runner[Event]{detector: newDetector()})
+	for _, d := range detectors {
+		kind := pulseKind(d)
+		if s.pairs.receivers&kind != 0 {
+			return nil, errors.New("two detectors give MF pulses, or two give DTMF, so each digit would count twice")
+		}
+		s.pairs.receivers |= kind
+		s.detectors = append(s.detectors, runner{detector: d, pulses: kind})
 	}
+	s.overlaps = newOverlapFilter(&cfg, len(detectors))
+	s.output.hiddenMisses = cfg.Detectors & (MF | DTMF) &^ cfg.explained()
 	return s, nil
 }
 
@@ -99,12 +85,8 @@ func (s *Stream) detect(dst []Event, samples []float32) []Event {
 	for len(samples) > 0 {
 		n := min(len(samples), s.stepSamples-s.sinceStep)
 		block := s.hook.detect(samples[:n])
-		s.mf.detect(block)
-		s.dtmf.detect(block)
-		s.tones.detect(block)
-		s.tty.detect(block)
-		for i := range s.custom {
-			s.custom[i].detect(block)
+		for i := range s.detectors {
+			s.detectors[i].detect(block)
 		}
 		samples = samples[n:]
 		s.now += pcm.Duration(int64(n))
@@ -122,19 +104,18 @@ func (s *Stream) Skip(dst []Event, lost time.Duration) []Event {
 		return dst
 	}
 	span := pcm.Span{Start: s.now, Duration: lost}
-	s.outlet.lose(span)
+	s.output.lose(span)
 	s.hook.lose(span)
-	s.mf.skip(lost)
-	s.dtmf.skip(lost)
-	s.tones.skip(lost)
-	s.tty.skip(lost)
+	for i := range s.detectors {
+		s.detectors[i].skip(lost)
+	}
 	return s.jump(dst, lost)
 }
 
 // Lose is Skip, and also reports a [Gap].
 func (s *Stream) Lose(dst []Event, lost time.Duration, reason string) []Event {
 	if lost > 0 {
-		s.outlet.add(Gap{pcm.Span{Start: s.now, Duration: lost}, reason})
+		s.output.hold(Gap{pcm.Span{Start: s.now, Duration: lost}, reason})
 	}
 	return s.Skip(dst, lost)
 }
@@ -156,38 +137,30 @@ func (s *Stream) Idle(dst []Event, d time.Duration) []Event {
 		return dst
 	}
 	d = until - s.now
-	s.mf.rest(s.now, d)
-	s.dtmf.rest(s.now, d)
-	s.tones.rest(s.now, d)
-	s.tty.rest(s.now, d)
+	for i := range s.detectors {
+		s.detectors[i].idle(s.now, d)
+	}
 	return s.jump(dst, d)
 }
 
-// jump moves time on for all but the built-in detectors.
+// jump moves the stream's own time on, once the detectors have been told.
 func (s *Stream) jump(dst []Event, d time.Duration) []Event {
 	s.hook.sf.skip(d)
-	for i := range s.custom {
-		s.custom[i].skip(d)
-	}
 	s.now += d
 	return s.step(dst, false)
 }
 
 // Flush ends the input, and appends all that was open or held back.
 func (s *Stream) Flush(dst []Event) []Event {
-	s.mf.flush()
-	s.dtmf.flush()
-	s.tones.flush()
-	s.tty.flush()
-	for i := range s.custom {
-		s.custom[i].flush()
+	for i := range s.detectors {
+		s.detectors[i].flush()
 	}
 	s.hook.flush(s.now)
 	return s.step(dst, true)
 }
 
 // Settled returns a time before which no later event will start.
-func (s *Stream) Settled() time.Duration { return s.outlet.settled }
+func (s *Stream) Settled() time.Duration { return s.output.settled }
 
 // Now returns how much time has been pushed into the stream.
 func (s *Stream) Now() time.Duration { return s.now }
@@ -216,68 +189,71 @@ func (s *Stream) HookSignal(ev supervision.Event) {
 // Leave FreqHz zero: that tells users of the event that it was not measured.
 func (s *Stream) MF(ev mf.Event) {
 	ev.Start = max(ev.Start, s.Settled())
-	s.arbiter.addOutOfBand(mfPulse(ev))
+	s.merger.addOutOfBand(newPulse(ev))
 }
 
 // DTMF is like [Stream.MF], for a key.
 func (s *Stream) DTMF(ev dtmf.Event) {
 	ev.Start = max(ev.Start, s.Settled())
-	s.arbiter.addOutOfBand(dtmfPulse(ev))
+	s.merger.addOutOfBand(newPulse(ev))
 }
 
-// step moves what the detectors have found through the stages.
+// step moves what the detectors have found through the stages. Each stage is told
+// the time before which nothing more can reach it, and so knows what it can decide.
 func (s *Stream) step(dst []Event, last bool) []Event {
 	s.sinceStep = 0
-	s.collect()
-
-	now := s.now
-	pairs := min(s.mf.settled(), s.dtmf.settled())
-	sounds := min(s.tones.settled(), s.tty.settled())
-	others := s.hook.settled()
-	for i := range s.custom {
-		others = min(others, s.custom[i].settled())
-	}
+	receivers, others := s.collect()
+	now, hookSignals := s.now, s.hook.settled()
 	if last {
-		now, pairs, sounds, others = pcm.Never, pcm.Never, pcm.Never, pcm.Never
+		now, receivers, others, hookSignals = pcm.Never, pcm.Never, pcm.Never, pcm.Never
 	}
 
-	for _, ev := range s.arbiter.decide(now, pairs) {
-		s.referee.add(ev, s.now)
+	for _, p := range s.merger.take(now, receivers) {
+		s.pairs.add(p)
 	}
-	pulses := s.arbiter.settled(now, pairs)
-	for _, ev := range s.referee.decide(now, min(pulses, sounds), others) {
-		s.outlet.add(ev)
+	merged := s.merger.settled(now, receivers)
+	for _, ev := range s.pairs.decide(merged) {
+		s.overlaps.add(ev, pulseSource(ev), s.now)
 	}
-	pulses = min(pulses, s.referee.earliest(MF|DTMF))
-	dst = s.outlet.release(dst, pulses, min(pulses, sounds, others, s.referee.earliest(All|hookSignals), now))
-	s.outlet.settled = min(s.outlet.settled, s.now)
+	pulses := s.pairs.settled(merged)
+	for _, e := range s.overlaps.decide(now, min(pulses, others), hookSignals) {
+		if e.source.isReceiver() {
+			s.output.addPulse(e.event)
+		} else {
+			s.output.hold(e.event)
+		}
+	}
+	pulses = min(pulses, s.overlaps.earliestPulse())
+	dst = s.output.release(dst, pulses, min(pulses, others, hookSignals, s.overlaps.earliest(), now))
+	s.output.settled = min(s.output.settled, s.now)
 	return dst
 }
 
-// collect hands each detector's events to the stage that takes them.
-func (s *Stream) collect() {
-	for _, ev := range s.mf.take() {
-		s.arbiter.add(mfPulse(ev))
-	}
-	for _, ev := range s.dtmf.take() {
-		s.arbiter.add(dtmfPulse(ev))
-	}
-	for _, ev := range s.tones.take() {
-		s.referee.add(ev, s.now)
-	}
-	for _, ev := range s.tty.take() {
-		s.referee.add(ev, s.now)
+// collect hands each detector's events to the stage that takes them. It returns
+// the times that the MF and DTMF receivers, and the other detectors, have settled.
+func (s *Stream) collect() (receivers, others time.Duration) {
+	receivers, others = pcm.Never, pcm.Never
+	for i := range s.detectors {
+		r := &s.detectors[i]
+		if r.pulses != 0 {
+			receivers = min(receivers, r.settled())
+		} else {
+			others = min(others, r.settled())
+		}
+		for _, ev := range r.take() {
+			if r.pulses != 0 {
+				s.merger.addFromAudio(newPulse(ev))
+			} else {
+				s.overlaps.add(ev, firstDetector+source(i), s.now)
+			}
+		}
 	}
 	changes, signals := s.hook.take(s.now)
 	for _, change := range changes {
-		s.outlet.add(change)
+		s.output.hold(change)
 	}
 	for _, ev := range signals {
-		s.referee.add(ev, s.now)
+		s.overlaps.add(ev, hookSource, s.now)
 	}
-	for i := range s.custom {
-		for _, ev := range s.custom[i].take() {
-			s.outlet.hold(ev)
-		}
-	}
+	return receivers, others
 }

@@ -27,13 +27,12 @@ func medley() []float32 {
 func TestContract(t *testing.T) {
 	for title, cfg := range map[string]pipeline.Config{"ordered": pipeline.DefaultConfig(), "live": with(live)} {
 		t.Run(title, func(t *testing.T) {
-			detectortest.Contract(t, detectortest.Subject[pipeline.Event]{
+			require.NoError(t, detectortest.Check(detectortest.Subject[pipeline.Event]{
 				New:           func() detectortest.Detector[pipeline.Event] { return newStream(t, cfg) },
 				Signal:        slices.Concat(medley(), pause(cfg.TTY.RunGap+time.Second)),
 				Name:          name,
-				Phase:         pipeline.PhaseOf,
 				MaxStateBytes: 5 * 32_000, // four detectors, and the stream
-			})
+			}))
 		})
 	}
 }
@@ -128,34 +127,6 @@ func TestHookStatesJoinTheAudio(t *testing.T) {
 	events = s.Flush(s.Idle(events, 101*time.Hour))
 	require.Equal(t, "wink 1 answer", heard(events))
 	require.Equal(t, pcm.Span{Start: 100 * ms, Duration: 250 * ms}, events[0].When())
-}
-
-// A clipDetector is a user's own detector.
-type clipDetector struct{ now time.Duration }
-
-type clip struct{ pcm.Span }
-
-func (clip) String() string { return "clip" }
-
-func (d *clipDetector) Detect(dst []pipeline.Event, samples []float32) []pipeline.Event {
-	if i := slices.Index(samples, 1); i >= 0 {
-		dst = append(dst, clip{pcm.Span{Start: d.now + pcm.Duration(int64(i))}})
-	}
-	return d.Skip(dst, pcm.Duration(int64(len(samples))))
-}
-
-func (d *clipDetector) Skip(dst []pipeline.Event, lost time.Duration) []pipeline.Event {
-	d.now += lost
-	return dst
-}
-func (d *clipDetector) Flush(dst []pipeline.Event) []pipeline.Event { return dst }
-func (d *clipDetector) Settled() time.Duration                      { return d.now }
-
-func TestCustomDetector(t *testing.T) {
-	cfg := with(func(c *pipeline.Config) {
-		c.Custom = append(c.Custom, func() pipeline.Detector { return &clipDetector{} })
-	})
-	require.Equal(t, "1 clip 2", heard(run(t, cfg, slices.Concat(keys("1"), []float32{1}, pause(100*ms), keys("2")))))
 }
 
 type failingSource struct{ errs []error }

@@ -42,8 +42,8 @@ func (k Kind) String() string {
 // for the last. Every other kind is reported once, as pcm.Ended.
 type Event struct {
 	pcm.Span
-	Phase pcm.Phase
-	Kind  Kind
+	pcm.Phase
+	Kind Kind
 	// State is the state during the event: off-hook for a wink, on-hook for a
 	// flash or dial pulses, the bits themselves for a Mismatch.
 	State State

@@ -85,11 +85,11 @@ func psapCall() ([]sv.Change, time.Duration) { return flips(1001, 252, 1500, 120
 
 func TestSFContract(t *testing.T) {
 	changes, end := psapCall()
-	detectortest.Contract(t, detectortest.Subject[sv.Change]{
+	require.NoError(t, detectortest.Check(detectortest.Subject[sv.Change]{
 		New:    func() detectortest.Detector[sv.Change] { return newReceiver(t, sv.DefaultSFConfig()) },
 		Signal: keyed(changes, end, 2600, -20, 12),
 		Name:   func(c sv.Change) string { return c.State.String() },
-	})
+	}))
 }
 
 func TestSFLevelsAndFrequencies(t *testing.T) {

@@ -40,7 +40,10 @@ type Detector struct {
 
 	previous trace
 	echoAt   int64         // when its echo was last seen
-	audioEnd time.Duration // forever, unless the audio is being run out
+	audioEnd time.Duration // pcm.Never, unless the audio is being run out
+
+	lost        time.Duration // since the last audio, and not yet acted on
+	interrupted bool          // the loss since the last audio is a long one
 }
 
 // A trace is what is remembered of the last burst that had no flaw.
@@ -80,6 +83,9 @@ func NewDetector(cfg Config) (*Detector, error) {
 // Detect takes the next samples, and appends to dst any events that they decide.
 func (d *Detector) Detect(dst []Event, samples []float32) []Event {
 	d.namer.events = dst
+	if len(samples) > 0 {
+		d.endLoss()
+	}
 	for whole := false; len(samples) > 0; {
 		if samples, whole = d.history.gather(samples); whole {
 			d.step()
@@ -92,11 +98,12 @@ func (d *Detector) Detect(dst []Event, samples []float32) []Event {
 // packets, and a cadence through a loss that is shorter than its silences.
 func (d *Detector) Skip(dst []Event, lost time.Duration) []Event {
 	d.namer.events = dst
-	if lost <= longestDropout {
-		d.pad(int(pcm.Samples(lost)))
-	} else {
-		d.interrupt(lost)
+	// A loss may be reported in parts, so a short one waits to see how long it is.
+	d.lost += max(lost, 0)
+	if d.lost > longestDropout || d.interrupted {
+		d.interrupt(d.lost)
 		d.expire()
+		d.lost, d.interrupted = 0, true
 	}
 	return d.handBack()
 }
@@ -104,6 +111,7 @@ func (d *Detector) Skip(dst []Event, lost time.Duration) []Event {
 // Flush ends whatever is open, at the end of the input.
 func (d *Detector) Flush(dst []Event) []Event {
 	d.namer.events = dst
+	d.endLoss()
 	d.interrupt(0)
 	d.namer.expire(pcm.Never)
 	d.expire()
@@ -116,6 +124,12 @@ func (d *Detector) Settled() time.Duration { return d.namer.settled }
 func (d *Detector) handBack() (events []Event) {
 	events, d.namer.events = d.namer.events, nil
 	return events
+}
+
+// endLoss takes a short loss that has just ended as silence.
+func (d *Detector) endLoss() {
+	d.pad(int(pcm.Samples(d.lost)))
+	d.lost, d.interrupted = 0, false
 }
 
 func (d *Detector) pad(count int) {

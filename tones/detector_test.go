@@ -29,12 +29,11 @@ func TestContract(t *testing.T) {
 	for _, explain := range []bool{false, true} {
 		cfg := tones.DefaultConfig()
 		cfg.Explain = explain
-		detectortest.Contract(t, detectortest.Subject[tones.Event]{
+		require.NoError(t, detectortest.Check(detectortest.Subject[tones.Event]{
 			New:    func() detectortest.Detector[tones.Event] { return newDetector(t, cfg) },
 			Signal: signal,
 			Name:   func(e tones.Event) string { return e.Name + e.Kind + e.Phase.String() },
-			Phase:  func(e tones.Event) pcm.Phase { return e.Phase },
-		})
+		}))
 	}
 }
 

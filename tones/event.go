@@ -12,7 +12,7 @@ import (
 // end of its last. When the Phase is Began, everything is as measured so far.
 type Event struct {
 	pcm.Span
-	Phase pcm.Phase
+	pcm.Phase
 	// Name is that of a Tone, or [Unknown]. Kind is set for a [SIT].
 	//
 	// Dial tone and ringback are announced before a whole cadence has gone by.

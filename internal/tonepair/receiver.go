@@ -105,9 +105,13 @@ func (r *Receiver) Skip(lost time.Duration) []Event {
 	if n <= 0 {
 		return nil
 	}
-	from := r.history.end()
-	r.lost = interval{from, from + n}
-	r.hush(min(n, r.drainSamples()))
+	if now := r.history.end(); r.lost.to != now {
+		r.lost = interval{now, now}
+	}
+	// A loss that is reported in parts is one loss.
+	silenceOwed := r.lost.from + r.drainSamples() - r.lost.to
+	r.lost.to += n
+	r.feedSilence(min(n, silenceOwed))
 	if r.history.end() < r.lost.to {
 		r.restart(r.lost.to)
 	}
@@ -118,7 +122,7 @@ func (r *Receiver) Skip(lost time.Duration) []Event {
 func (r *Receiver) Flush() []Event {
 	r.events = r.events[:0]
 	r.limit = r.history.end()
-	r.hush(r.drainSamples())
+	r.feedSilence(r.drainSamples())
 	r.restart(r.limit)
 	r.limit = math.MaxInt64
 	return r.events
@@ -127,7 +131,7 @@ func (r *Receiver) Flush() []Event {
 // drainSamples is enough silence to end any pulse.
 func (r *Receiver) drainSamples() int64 { return r.bridge + resumeDelay + 4*hop }
 
-func (r *Receiver) hush(n int64) {
+func (r *Receiver) feedSilence(n int64) {
 	var silence [hop]float32
 	for ; n > 0; n -= hop {
 		r.feed(silence[:min(n, hop)])

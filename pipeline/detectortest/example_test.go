@@ -8,14 +8,17 @@ import (
 	"github.com/trunktone/trunktone/pipeline/detectortest"
 )
 
-func ExampleRun() {
-	src, _ := dtmf.NewGenerator("9", dtmf.DefaultGeneratorConfig())
-	samples, _ := pcm.ReadAll(src)
-	d, _ := dtmf.NewDetector(dtmf.DefaultConfig())
-	for _, ev := range detectortest.Run(d, samples) {
-		fmt.Println(ev, ev.Phase)
-	}
-	// Output:
-	// DTMF 9 began
-	// DTMF 9 ended
+// In a test, fail if the error is not nil.
+func ExampleCheck() {
+	src, _ := dtmf.NewGenerator("911", dtmf.DefaultGeneratorConfig())
+	signal, _ := pcm.ReadAll(src)
+	err := detectortest.Check(detectortest.Subject[dtmf.Event]{
+		New: func() detectortest.Detector[dtmf.Event] {
+			d, _ := dtmf.NewDetector(dtmf.DefaultConfig())
+			return d
+		},
+		Signal: signal,
+	})
+	fmt.Println(err)
+	// Output: <nil>
 }
