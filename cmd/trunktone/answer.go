@@ -5,13 +5,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/e911/cama"
 )
 
 func newAnswerCommand() *cobra.Command {
 	f, desk := &trunkFlags{}, &deskFlags{}
-	f.plan = live.DefaultPlan()
+	f.plan = console.DefaultPlan()
 	cmd := &cobra.Command{
 		Use:   "answer",
 		Short: "Be the terminating end of a live trunk: the network, a tandem or a PSAP",

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/desk"
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/ali"
 	"github.com/trunktone/trunktone/e911/cad"
@@ -41,7 +41,7 @@ type liveDesk struct {
 	desk.Config
 	desk    *desk.Desk
 	log     *cdr.Log
-	session *live.Session // set before the desk or a link has anything to say
+	session *console.Session // set before the desk or a link has anything to say
 	alarms  sync.WaitGroup
 
 	mu      sync.Mutex
@@ -52,7 +52,7 @@ type liveDesk struct {
 }
 
 // run calls session with cfg, and a desk that observes it.
-func (f *deskFlags) run(cmd *cobra.Command, cfg live.Config, session func(*cobra.Command, live.Config) error) error {
+func (f *deskFlags) run(cmd *cobra.Command, cfg console.Config, session func(*cobra.Command, console.Config) error) error {
 	switch {
 	case f.position < 1 || f.position > 99:
 		return errors.New("--position must be from 1 to 99")
@@ -103,7 +103,7 @@ func (f *deskFlags) open(d *liveDesk, codes cama.AreaCodes) (err error) {
 	return nil
 }
 
-func (d *liveDesk) observe(s *live.Session, event cama.Event) {
+func (d *liveDesk) observe(s *console.Session, event cama.Event) {
 	if d.session == nil {
 		d.session = s
 		if d.ALI != nil {

@@ -11,11 +11,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live/livetest"
 	"github.com/trunktone/trunktone/e911/ali"
 	"github.com/trunktone/trunktone/e911/cad"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cdr"
+	"github.com/trunktone/trunktone/internal/cardtest"
 )
 
 func loopback(t *testing.T) net.Listener {
@@ -59,7 +59,7 @@ func locatedCall(t *testing.T, call, answer string) (caller, answerer outcome, d
 	}()
 
 	// The cards outrun the links, so time stops in mid-call until those have caught up.
-	a, b := livetest.Pair(100 * time.Millisecond)
+	a, b := cardtest.Pair(100 * time.Millisecond)
 	b.Fault = func(at time.Duration) error {
 		if at == 6*time.Second {
 			select {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/pcm/soundcard"
 )
@@ -19,7 +19,7 @@ and test calls on a live 911 trunk need the PSAP's agreement.`
 	commandsHelp = `Commands are typed or piped, one a line. A piped command waits until it can be
 carried out, and the next waits until it is done.
 
-` + live.CommandHelp
+` + console.CommandHelp
 )
 
 // trunkFlags are what call and answer share.
@@ -32,7 +32,7 @@ type trunkFlags struct {
 func (f *trunkFlags) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.trunk, "trunk", string(cama.PSAP), "`kind` of trunk: pbx, office, psap, emf or fgd")
-	flags.StringVar(&f.hook, "hook", string(live.SF), "`how` hook states travel: sf, pilot or serial:PORT[,dtr|rts][,cts|dsr|dcd][,invert]")
+	flags.StringVar(&f.hook, "hook", string(console.SF), "`how` hook states travel: sf, pilot or serial:PORT[,dtr|rts][,cts|dsr|dcd][,invert]")
 	flags.BoolVar(&f.noANI, "no-ani", false, "the PSAP has no ANI display: no wink and no spill")
 	completeWith(cmd, "trunk", "pbx", "office", "psap", "emf", "fgd")
 	completeWith(cmd, "hook", "sf", "pilot", "serial:")
@@ -40,12 +40,12 @@ func (f *trunkFlags) addFlags(cmd *cobra.Command) {
 }
 
 // config returns the session of one end, for runTrunk. Add any observers to it.
-func (f *trunkFlags) config(cmd *cobra.Command, end cama.End) (cfg live.Config, err error) {
+func (f *trunkFlags) config(cmd *cobra.Command, end cama.End) (cfg console.Config, err error) {
 	trunk, err := cama.ParseTrunk(f.trunk)
 	if err != nil {
 		return cfg, err
 	}
-	if cfg.Hook, err = live.ParseHook(f.hook); err != nil {
+	if cfg.Hook, err = console.ParseHook(f.hook); err != nil {
 		return cfg, fmt.Errorf("--hook: %w", err)
 	}
 	if err := f.output.resolve(cmd); err != nil {
@@ -58,10 +58,11 @@ func (f *trunkFlags) config(cmd *cobra.Command, end cama.End) (cfg live.Config, 
 }
 
 // runTrunk runs a session, and fails if a call did, or if one was due and none came.
-func (f *trunkFlags) runTrunk(cmd *cobra.Command, cfg live.Config) error {
+func (f *trunkFlags) runTrunk(cmd *cobra.Command, cfg console.Config) error {
 	trunk := cfg.Line.Trunk
 	tally, err := f.run(cmd, cfg, fmt.Sprintf("the %s on a live %s trunk, hook by %s", trunk.Equipment(cfg.Line.End), trunk, cfg.Hook.Kind))
-	if err == nil && (tally.Failed > 0 || tally.Calls == 0 && f.plan.Calls > 0) {
+	noneCame := tally.Calls == 0 && f.plan.Calls > 0
+	if err == nil && (tally.Failed > 0 || noneCame) {
 		return exitFailed
 	}
 	return err
@@ -76,7 +77,7 @@ type placeFlags struct {
 
 func newCallCommand() *cobra.Command {
 	f := &placeFlags{}
-	f.plan = live.DefaultPlan()
+	f.plan = console.DefaultPlan()
 	cmd := &cobra.Command{
 		Use:   "call",
 		Short: "Be the originating end of a live trunk: a PBX, an end office or a tandem",

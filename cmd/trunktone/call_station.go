@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/town"
 	"github.com/trunktone/trunktone/e911/cama"
@@ -30,7 +30,7 @@ func (f *stationFlags) given() bool { return f.station != "" || f.tables != "" }
 
 // address returns what the station sends, and has each call of cfg show its
 // on-site notification.
-func (f *stationFlags) address(cmd *cobra.Command, cfg *live.Config, others cama.Address) (a cama.Address, err error) {
+func (f *stationFlags) address(cmd *cobra.Command, cfg *console.Config, others cama.Address) (a cama.Address, err error) {
 	switch {
 	case f.station == "" || f.tables == "":
 		return a, errors.New("--station and --stations go together: an extension, and the tables that it is in")
@@ -52,7 +52,7 @@ func (f *stationFlags) address(cmd *cobra.Command, cfg *live.Config, others cama
 		cmd.PrintErrln("warning:", plain.Text(fmt.Sprintf("%s: %v %s: %s", station.Source, station.Kind, dn, problem)))
 	}
 	from := esa.Origin{Station: station}
-	cfg.Observers = append(cfg.Observers, func(s *live.Session, event cama.Event) {
+	cfg.Observers = append(cfg.Observers, func(s *console.Session, event cama.Event) {
 		if r, ok := event.Event.(cama.Report); ok && r.Kind == cama.StateChanged && r.State == cama.Seized {
 			n := pbx.Call(from).Next(time.Now(), func(esa.Trunk) bool { return true })
 			s.Post(report.Status{Span: r.Span, Name: "notification", Message: "for the staff on site", Lines: strings.Split(n.String(), "\n")})

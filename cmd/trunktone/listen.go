@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm/soundcard"
@@ -19,7 +19,7 @@ import (
 
 type listenFlags struct {
 	cardFlags
-	listener    live.Listener
+	listener    console.Listener
 	trunk, hook string
 }
 

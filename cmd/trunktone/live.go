@@ -15,15 +15,17 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/e911/cama"
+	"github.com/trunktone/trunktone/e911/cama/recorder"
+	"github.com/trunktone/trunktone/e911/cama/serialhook"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm/soundcard"
 )
 
 // openCard opens a sound card. Tests put cards in memory in its place.
-var openCard = func(cfg soundcard.Config) (live.Card, error) {
-	live.RaisePriority()
+var openCard = func(cfg soundcard.Config) (console.Card, error) {
+	console.RaisePriority()
 	card, err := soundcard.Open(cfg)
 	return card, withInstallHelp(err)
 }
@@ -56,9 +58,9 @@ func (f *cardFlags) addFlags(cmd *cobra.Command) {
 	f.receiver.addFlags(cmd)
 }
 
-func (f *cardFlags) display(cmd *cobra.Command, about string) live.Display {
+func (f *cardFlags) display(cmd *cobra.Command, about string) console.Display {
 	out := cmd.OutOrStdout()
-	d := live.Display{Name: cmp.Or(f.card.Device, "default"), About: about, Printer: f.output.printer(out, nil), Remarks: cmd.ErrOrStderr()}
+	d := console.Display{Name: cmp.Or(f.card.Device, "default"), About: about, Printer: f.output.printer(out, nil), Remarks: cmd.ErrOrStderr()}
 	if isTerminal(out) && !f.output.json && os.Getenv("TERM") != "dumb" {
 		d.Terminal = out
 	}
@@ -79,7 +81,7 @@ func liveContext(cmd *cobra.Command) (context.Context, context.CancelFunc) {
 // sessionFlags are what call, answer and tty share.
 type sessionFlags struct {
 	cardFlags
-	plan                         live.Plan
+	plan                         console.Plan
 	headset                      soundcard.Config
 	latency                      time.Duration
 	baud                         float64
@@ -103,13 +105,13 @@ func (f *sessionFlags) addFlags(cmd *cobra.Command) {
 	flags.Var(optionalTime{&f.plan.Hold}, "hold", "hang up after this much conversation")
 }
 
-// An optionalTime is a flag that is live.Never unless it is given.
+// An optionalTime is a flag that is console.Never unless it is given.
 type optionalTime struct{ d *time.Duration }
 
 func (optionalTime) Type() string { return "duration" }
 
 func (o optionalTime) String() string {
-	if *o.d == live.Never {
+	if *o.d == console.Never {
 		return ""
 	}
 	return o.d.String()
@@ -127,28 +129,31 @@ func (o optionalTime) Set(text string) (err error) {
 const tightBuffer = 80 * time.Millisecond
 
 // complete checks the flags, and puts what they say in cfg.
-func (f *sessionFlags) complete(cmd *cobra.Command, cfg *live.Config) (err error) {
+func (f *sessionFlags) complete(cmd *cobra.Command, cfg *console.Config) (err error) {
 	if cfg.Line.Receiver, err = f.receiver.config(); err != nil {
 		return err
 	}
-	cfg.Plan, cfg.Line.TTY.Baud, cfg.Line.Latency, cfg.Messages = f.plan, f.baud, f.latency, live.DefaultMessages()
+	cfg.Plan, cfg.Line.TTY.Baud, cfg.Line.Latency, cfg.Messages = f.plan, f.baud, f.latency, console.DefaultMessages()
 	cfg.Commands, cfg.Typed = cmd.InOrStdin(), isTerminal(cmd.InOrStdin())
 	if f.messages != "" {
-		if cfg.Messages, err = live.ReadMessages(f.messages); err != nil {
+		if cfg.Messages, err = console.ReadMessages(f.messages); err != nil {
 			return fmt.Errorf("--messages: %w", err)
 		}
 	}
-	if extension := filepath.Ext(f.record); extension != "" && !strings.EqualFold(extension, ".wav") || f.record == "-" {
+	extension := filepath.Ext(f.record)
+	if otherFormat := extension != "" && !strings.EqualFold(extension, ".wav"); otherFormat || f.record == "-" {
 		return errors.New("--record writes a WAV file: name it FILE.wav")
 	}
 	if f.headset.OutputDevice != "" && f.headset.Device == "" {
 		return errors.New("--talk-output-device needs --talk-device, for the microphone")
 	}
 	buffer := soundcard.DefaultConfig().Buffer
-	if cfg.Line.Trunk == cama.PBX && cfg.Line.End == cama.Originating || cfg.Hook.Kind == live.Serial || f.headset.Device != "" {
+	isPBX := cfg.Line.Trunk == cama.PBX && cfg.Line.End == cama.Originating
+	if isPBX || cfg.Hook.Kind == console.Serial || f.headset.Device != "" {
 		buffer = tightBuffer
 	}
 	setUnlessGiven(cmd, "buffer", &f.card.Buffer, buffer)
+	cfg.Hook.Configure(&cfg.Line)
 	f.card.Channels, f.card.HoldHz = cfg.Hook.Channels(), cfg.Hook.ToneHz()
 	f.headset.Channels, f.headset.Buffer = 1, f.card.Buffer
 	_, err = cama.NewLine(cfg.Line) // so that a mistake is told before any device is touched
@@ -158,12 +163,14 @@ func (f *sessionFlags) complete(cmd *cobra.Command, cfg *live.Config) (err error
 // openAll opens what a session needs, and gives each to keep. The line's card comes
 // after the slow things, since it is silent from then until the session starts,
 // and before the recording, so that a wrong device does not cost an old one.
-func (f *sessionFlags) openAll(cfg *live.Config, keep func(io.Closer)) (err error) {
-	if cfg.Hook.Kind == live.Serial {
-		if cfg.Port, err = cfg.Hook.OpenPort(); err != nil {
+func (f *sessionFlags) openAll(cmd *cobra.Command, cfg *console.Config, keep func(io.Closer)) (err error) {
+	if cfg.Hook.Kind == console.Serial {
+		port, err := serialhook.Open(cfg.Hook.Port, cfg.Hook.Wiring)
+		if err != nil {
 			return err
 		}
-		keep(cfg.Port)
+		keep(port)
+		cfg.Port = port
 	}
 	if f.headset.Device != "" {
 		if cfg.Headset, err = openCard(f.headset); err != nil {
@@ -175,6 +182,7 @@ func (f *sessionFlags) openAll(cfg *live.Config, keep func(io.Closer)) (err erro
 		return err
 	}
 	keep(cfg.Card)
+	setUnlessGiven(cmd, "latency", &cfg.Line.Latency, cfg.Card.Latency())
 	if f.transcript != "" {
 		file, err := os.OpenFile(f.transcript, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
 		if err != nil {
@@ -184,7 +192,7 @@ func (f *sessionFlags) openAll(cfg *live.Config, keep func(io.Closer)) (err erro
 		cfg.Transcript = file
 	}
 	if f.record != "" {
-		if cfg.Recorder, err = live.NewRecorder(f.record, cfg.Hook); err != nil {
+		if cfg.Recorder, err = recorder.Create(f.record, cfg.Line); err != nil {
 			return err
 		}
 		keep(cfg.Recorder)
@@ -193,7 +201,7 @@ func (f *sessionFlags) openAll(cfg *live.Config, keep func(io.Closer)) (err erro
 }
 
 // run runs a session of which cfg has the line, the hook and any observers.
-func (f *sessionFlags) run(cmd *cobra.Command, cfg live.Config, about string) (tally live.Tally, err error) {
+func (f *sessionFlags) run(cmd *cobra.Command, cfg console.Config, about string) (tally console.Tally, err error) {
 	if err := f.complete(cmd, &cfg); err != nil {
 		return tally, err
 	}
@@ -205,30 +213,30 @@ func (f *sessionFlags) run(cmd *cobra.Command, cfg live.Config, about string) (t
 			err = cmp.Or(err, closer.Close())
 		}
 	}()
-	if err := f.openAll(&cfg, func(c io.Closer) { opened = append(opened, c) }); err != nil {
+	if err := f.openAll(cmd, &cfg, func(c io.Closer) { opened = append(opened, c) }); err != nil {
 		return tally, err
 	}
-	setUnlessGiven(cmd, "latency", &cfg.Line.Latency, cfg.Card.Latency())
 	cfg.Display = f.display(cmd, about)
 	if cfg.Typed {
 		cmd.PrintErrln("Type /help for the commands, and /quit or Ctrl-C to end.")
 	}
-	tally, err = live.Run(ctx, cfg)
+	tally, err = console.Run(ctx, cfg)
 	if cfg.Recorder != nil {
-		cmd.PrintErrf("Recorded %s. To read it:\n  trunktone %s\n", plain.Text(f.record), shellWords(readingCommand(cfg)))
+		err = cmp.Or(err, cfg.Recorder.Close())
+		cmd.PrintErrf("Recorded %s. To read it:\n  trunktone %s\n", plain.Text(f.record), shellWords(readingCommand(f.record, cfg)))
 	}
 	return tally, err
 }
 
 // readingCommand returns the arguments that read a session's recording.
-func readingCommand(cfg live.Config) []string {
-	path := operand(cfg.Recorder.Path)
+func readingCommand(path string, cfg console.Config) []string {
+	path = operand(path)
 	check := []string{"check", "--trunk", string(cfg.Line.Trunk), "--duplex"}
 	switch {
-	case cfg.Hook.Kind == live.SF:
+	case cfg.Hook.Kind == console.SF:
 		return append(check, "--hook", "sf", path)
-	case cfg.Recorder.LogPath != "":
-		return append(check, "--ab", cfg.Recorder.LogPath, path)
+	case cfg.Recorder.LogPath() != "":
+		return append(check, "--ab", cfg.Recorder.LogPath(), path)
 	}
 	return []string{"decode", path}
 }

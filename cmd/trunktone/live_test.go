@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live/livetest"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
+	"github.com/trunktone/trunktone/internal/cardtest"
 	"github.com/trunktone/trunktone/pcm/soundcard"
 )
 
@@ -26,23 +26,23 @@ type cable func(t *testing.T, a, b party) (outcome, outcome)
 
 func inMemory(t *testing.T, a, b party) (outcome, outcome) {
 	t.Helper()
-	cardA, cardB := livetest.Pair(100 * time.Millisecond)
+	cardA, cardB := cardtest.Pair(100 * time.Millisecond)
 	return overCards(t, cardA, cardB, a, b)
 }
 
-func overCards(t *testing.T, cardA, cardB *livetest.Card, a, b party) (outcome, outcome) {
+func overCards(t *testing.T, cardA, cardB *cardtest.Card, a, b party) (outcome, outcome) {
 	t.Helper()
 	usual := openCard
 	defer func() { openCard = usual }()
-	openCard = func(cfg soundcard.Config) (live.Card, error) {
-		return map[string]live.Card{"a": cardA, "b": cardB}[cfg.Device], nil
+	openCard = func(cfg soundcard.Config) (console.Card, error) {
+		return map[string]console.Card{"a": cardA, "b": cardB}[cfg.Device], nil
 	}
 	var wg sync.WaitGroup
 	var got [2]outcome
 	for i, p := range []party{a, b} {
 		wg.Go(func() {
 			got[i] = trunktoneReading(t, strings.NewReader(p.script), append(strings.Fields(p.args), "--device", "ab"[i:i+1])...)
-			[]*livetest.Card{cardA, cardB}[i].Close()
+			[]*cardtest.Card{cardA, cardB}[i].Close()
 		})
 	}
 	wg.Wait()
@@ -179,7 +179,7 @@ func TestListenShowsTheMilliwattAndAFile(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "spill.wav")
 	require.Zero(t, trunktone(t, "gen", "mf", "KP 0 5550142 ST", "--rate", "44100", "-o", file).status)
 	// A listener sends nothing, so its card is made to keep the cable moving.
-	cardA, cardB := livetest.Pair(100 * time.Millisecond)
+	cardA, cardB := cardtest.Pair(100 * time.Millisecond)
 	cardB.Fault = func(time.Duration) error { return cardB.WriteChannels([][]float32{make([]float32, 80)}) }
 	got, heard := overCards(t, cardA, cardB, party{"tty", "/tone milliwatt 3s\n/play " + file + "\n/play nonesuch.wav\n"}, party{args: "listen --meter --duration 60s"})
 	assert.Regexp(t, `level +-?0.0 dBm0`, heard.stdout)

@@ -3,12 +3,12 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/e911/cama"
 )
 
 func newTTYCommand() *cobra.Command {
-	f := &sessionFlags{plan: live.DefaultPlan()}
+	f := &sessionFlags{plan: console.DefaultPlan()}
 	cmd := &cobra.Command{
 		Use:   "tty",
 		Short: "Be a text telephone on a plain audio line",
@@ -27,7 +27,9 @@ and transfer need a trunk, and are refused.
 			if err := f.output.resolve(cmd); err != nil {
 				return err
 			}
-			_, err := f.run(cmd, live.Config{Line: cama.DefaultLineConfig(cama.PSAP, cama.Terminating)}, "text telephone; channel 1 is received, 2 is sent")
+			// There is no trunk. The end only puts what is sent on channel 2.
+			cfg := console.Config{Hook: console.Hook{Kind: console.None}, Line: cama.DefaultLineConfig("", cama.Terminating)}
+			_, err := f.run(cmd, cfg, "text telephone; channel 1 is received, 2 is sent")
 			return err
 		},
 	}

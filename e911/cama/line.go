@@ -4,43 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
-	"github.com/trunktone/trunktone/supervision"
 )
-
-// A LineConfig describes one end of a trunk on live audio.
-//
-// Its Latency is the card's round trip when the hook travels in audio, and only
-// the delay on the way out when the hook has a wire of its own.
-type LineConfig struct {
-	Config
-	// SF, if not nil, carries the hook states in the audio. Otherwise they travel
-	// out of band: see [Line.FarHook] and [Line.Hook].
-	SF *supervision.SFConfig
-	// Receiver sets the detectors. Its Live and Hook are not used.
-	Receiver pipeline.Config
-	// TTY says how text is sent.
-	TTY baudot.GeneratorConfig
-	// EchoDelay is the longest that an echo takes to come back, beyond Latency.
-	EchoDelay time.Duration
-	// Talk, if not nil, is a voice that lasts from call to call, such as a
-	// headset's. It is read at the pace of the line, must not block, and may give
-	// fewer samples than asked for. It is muted while it could spoil a signal.
-	Talk pcm.Source
-}
-
-// DefaultLineConfig returns the settings for one end of a trunk, with hook
-// states out of band and no latency.
-func DefaultLineConfig(trunk Trunk, end End) LineConfig {
-	return LineConfig{
-		Config:    DefaultConfig(trunk, end),
-		Receiver:  pipeline.DefaultConfig(),
-		TTY:       baudot.DefaultGeneratorConfig(),
-		EchoDelay: 250 * ms,
-	}
-}
 
 // An Event is something that a Line heard, sent or has to report. The inner
 // Event is a [Report], a [Call], or one of those of a live pipeline, among them
@@ -48,7 +14,8 @@ func DefaultLineConfig(trunk Trunk, end End) LineConfig {
 // no pulses.
 type Event struct {
 	pipeline.Event
-	// From is the end that sent a signal. It is zero for a Report, Call or Gap.
+	// From is the end that sent a signal. It is zero for a Report or a Call, and for
+	// a Gap other than those of LineConfig.DetectDropouts.
 	From End
 }
 
@@ -67,9 +34,9 @@ func (e Event) Unwrap() pipeline.Event { return e.Event }
 // that a dead line is a seizure, as it is to any SF receiver.
 type Line struct {
 	cfg     LineConfig
-	machine *Machine
+	control control
 	actions []Action
-	events  []Event // decided, and not yet handed over
+	events  []Event // decided, and not yet returned to the caller
 
 	now       time.Duration
 	sinceTick int // samples
@@ -85,17 +52,14 @@ const tickSamples = pcm.Rate / 200
 
 // NewLine returns a line at time zero, or says what is wrong with cfg.
 func NewLine(cfg LineConfig) (*Line, error) {
-	machine, err := NewMachine(cfg.Config)
+	control, err := newControl(cfg)
 	if err != nil {
 		return nil, err
 	}
-	if cfg.EchoDelay < 0 || cfg.EchoDelay > maxLatency {
-		return nil, fmt.Errorf("echo delay %v is outside 0 to %v", cfg.EchoDelay, maxLatency)
+	if err := cfg.validateDelays(); err != nil {
+		return nil, err
 	}
-	if cfg.End == Originating {
-		machine.state = Releasing
-	}
-	l := &Line{cfg: cfg, machine: machine}
+	l := &Line{cfg: cfg, control: control}
 	for _, start := range []func() error{l.startHooks, l.startSender, l.startListener} {
 		if err := start(); err != nil {
 			return nil, err
@@ -107,8 +71,8 @@ func NewLine(cfg LineConfig) (*Line, error) {
 // Now returns how much time has passed through the line.
 func (l *Line) Now() time.Duration { return l.now }
 
-// State returns the state of the line's machine.
-func (l *Line) State() State { return l.machine.State() }
+// State returns where the line is in a call. It is Blocked once the line has ended.
+func (l *Line) State() State { return l.control.State() }
 
 // Do carries out a command as of the next sample. What comes of it, a refusal
 // included, is among the events of the next Process.
@@ -125,7 +89,7 @@ func (l *Line) Do(c Command) {
 		l.step(c)
 	}
 	if err != nil {
-		l.tell(func(m *Machine) { m.refuse(c.Op, err) })
+		l.report(CommandRefused, refusal(c.Op, err))
 	}
 }
 
@@ -134,7 +98,7 @@ func (l *Line) Do(c Command) {
 // length, and must not overlap.
 func (l *Line) Process(events []Event, send, received []float32) []Event {
 	clear(send)
-	return l.pass(events, send[:min(len(send), len(received))], func(n int) {
+	return l.exchange(events, send[:min(len(send), len(received))], func(n int) {
 		l.listen(received[:n])
 		received = received[n:]
 	})
@@ -146,7 +110,7 @@ func (l *Line) Process(events []Event, send, received []float32) []Event {
 // [Line.Lose], it reports no gap.
 func (l *Line) Miss(events []Event, send []float32) []Event {
 	clear(send)
-	return l.pass(events, send, func(n int) {
+	return l.exchange(events, send, func(n int) {
 		missed := pcm.Duration(int64(n))
 		l.noteGap()
 		l.listener.heard = l.listener.stream.Skip(l.listener.heard, missed)
@@ -155,29 +119,31 @@ func (l *Line) Miss(events []Event, send []float32) []Event {
 }
 
 func (l *Line) noteGap() {
-	if l.State().inCall() {
-		l.machine.call.unseen("whatever was in a gap in the audio")
+	if call := l.control.openCall(); call != nil && l.State().inCall() {
+		call.unseen("whatever was in a gap in the audio")
 	}
 }
 
-// pass fills send, and has receive take as many samples, a stride at a time.
-func (l *Line) pass(events []Event, send []float32, receive func(n int)) []Event {
+// exchange fills send, and has receive take as many samples. It works in pieces
+// that end wherever something may have to be decided.
+func (l *Line) exchange(events []Event, send []float32, receive func(n int)) []Event {
 	for len(send) > 0 && !l.ended {
-		n := l.stride(len(send))
-		l.speak(send[:n])
+		n := l.samplesToNextDecision(len(send))
+		l.fillSend(send[:n])
 		receive(n)
 		send = send[n:]
 		l.now += pcm.Duration(int64(n))
 		l.sinceTick = (l.sinceTick + n) % tickSamples
 		l.advance()
 	}
-	return l.handOver(events)
+	return l.drainEvents(events)
 }
 
-// stride returns how many samples can pass before anything has to be decided.
-func (l *Line) stride(most int) int {
+// samplesToNextDecision returns how many samples, up to most, come before the next
+// tick, the next timer, or the end of the sound being sent.
+func (l *Line) samplesToNextDecision(most int) int {
 	n := int64(min(most, tickSamples-l.sinceTick))
-	if at, ok := l.machine.Deadline(); ok {
+	if at, ok := l.control.Deadline(); ok {
 		n = min(n, max(pcm.Samples(at-l.now), 1))
 	}
 	if left := l.sender.sound.left; left > 0 {
@@ -194,7 +160,7 @@ func (l *Line) advance() {
 		l.takeHeard()
 		l.startText()
 	}
-	if at, ok := l.machine.Deadline(); ok && at <= l.now {
+	if at, ok := l.control.Deadline(); ok && at <= l.now {
 		l.step(nil)
 	}
 }
@@ -205,17 +171,17 @@ func (l *Line) advance() {
 func (l *Line) Lose(events []Event, lost time.Duration, reason string) []Event {
 	lost = pcm.Duration(pcm.Samples(lost))
 	if lost <= 0 || l.ended {
-		return l.handOver(events)
+		return l.drainEvents(events)
 	}
 	l.noteGap()
 	if l.sender.sound.left > 0 {
-		l.tell(func(m *Machine) { m.trouble("%v of audio was lost while signals were being sent", lost) })
+		l.reportProblem(Trouble, fmt.Sprintf("%v of audio was lost while signals were being sent", lost))
 	}
 	l.listener.heard = l.listener.stream.Lose(l.listener.heard, lost, reason)
 	l.skipHooks(lost)
 	l.now, l.sinceTick = l.now+lost, 0
 	l.advance()
-	return l.handOver(events)
+	return l.drainEvents(events)
 }
 
 // Flush ends the line at once. It hangs up, and appends what was open and the
@@ -229,22 +195,24 @@ func (l *Line) Flush(events []Event) []Event {
 		l.setHook(false) // even if the release was not yet due
 		l.stopSound()
 		l.flushHooks()
-		if call := l.machine.call; call != nil {
+		if call := l.control.openCall(); call != nil {
 			l.emit(0, *call)
 		}
-		l.machine.call, l.machine.state, l.ended = nil, Blocked, true
+		l.control.shutDown()
+		l.ended = true
 	}
-	return l.handOver(events)
+	return l.drainEvents(events)
 }
 
 // hangUp ends whatever there is to end, without complaint if there is nothing.
 func (l *Line) hangUp() {
-	if l.machine.role.engaged() {
+	if l.control.canHangUp() {
 		l.step(Command{Op: HangUp})
 	}
 }
 
-func (l *Line) handOver(events []Event) []Event {
+// drainEvents moves the events that have been decided to the end of events.
+func (l *Line) drainEvents(events []Event) []Event {
 	events = append(events, l.events...)
 	clear(l.events)
 	l.events = l.events[:0]
@@ -253,18 +221,28 @@ func (l *Line) handOver(events []Event) []Event {
 
 func (l *Line) emit(from End, ev pipeline.Event) { l.events = append(l.events, Event{ev, from}) }
 
-func (l *Line) step(in Input) { l.act(l.machine.Step(l.actions[:0], l.now, in)) }
+func (l *Line) step(in Input) { l.act(l.control.Step(l.actions[:0], l.now, in)) }
 
-// tell has the machine make a report on the line's behalf.
-func (l *Line) tell(report func(*Machine)) {
+// report emits a report of the line's own, after any timers that are due.
+func (l *Line) report(kind ReportKind, text string) {
 	l.step(nil)
-	m := l.machine
-	report(m)
-	reports := m.out
-	m.out = nil
-	l.act(reports)
+	l.emit(0, l.control.newReport(kind, text))
 }
 
+// reportProblem is report for something that also goes in the record of the call.
+func (l *Line) reportProblem(kind ReportKind, problem string) {
+	l.step(nil)
+	l.addProblem(problem)
+	l.emit(0, l.control.newReport(kind, problem))
+}
+
+func (l *Line) addProblem(problem string) {
+	if call := l.control.openCall(); call != nil && len(call.Problems) < maxProblems {
+		call.Problems = append(call.Problems, problem)
+	}
+}
+
+// act carries out what the machine has asked for.
 func (l *Line) act(actions []Action) {
 	for _, action := range actions {
 		switch a := action.(type) {
@@ -278,7 +256,7 @@ func (l *Line) act(actions []Action) {
 			l.sendTone(a.Name)
 		case Report:
 			if a.Kind == StateChanged {
-				l.yieldText(a.State)
+				l.interruptText(a.State)
 			}
 			l.emit(0, a)
 		case Call:

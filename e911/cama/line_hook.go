@@ -8,12 +8,12 @@ import (
 	"github.com/trunktone/trunktone/supervision"
 )
 
-// lineHooks is a Line's supervision, in both directions.
+// lineHooks is a Line's supervision, in both directions. A plain line's is unused.
 type lineHooks struct {
-	own     supervision.Change
-	far     supervision.State
-	farIdle bool                 // the far end has been seen on-hook
-	arrived []supervision.Change // not yet given to the machine
+	own         supervision.Change
+	far         supervision.State
+	farSeenIdle bool                 // the far end has been on-hook at some time
+	arrived     []supervision.Change // not yet given to the machine
 
 	// The classifiers only name signals for the timeline.
 	sent, heard *supervision.Classifier
@@ -32,6 +32,9 @@ const (
 )
 
 func (l *Line) startHooks() (err error) {
+	if l.cfg.Plain {
+		return nil
+	}
 	h := &l.hooks
 	limits := l.cfg.Limits.Supervision()
 	if h.heard, err = supervision.NewClassifier(supervision.Terminating, limits); err != nil {
@@ -47,7 +50,7 @@ func (l *Line) startHooks() (err error) {
 	}
 	h.signals = h.sent.Observe(h.signals, h.own)
 	if l.cfg.SF == nil {
-		h.farIdle = true
+		h.farSeenIdle = true
 		h.signals = h.heard.Observe(h.signals, supervision.Change{})
 		return nil
 	}
@@ -69,14 +72,16 @@ func (l *Line) startHooks() (err error) {
 // FarHook gives the far end's hook state, where that comes out of band. Give a
 // change before the Process whose block it falls in, or as soon after as it is
 // known; a state that is polled can be given each time, dated [Line.Now]. The far
-// end is on-hook until the line is told otherwise. With SF, FarHook does nothing.
+// end is on-hook until the line is told otherwise. With SF, and on a plain line,
+// FarHook does nothing.
 func (l *Line) FarHook(change supervision.Change) {
 	h := &l.hooks
 	latest := h.far
 	if n := len(h.arrived); n > 0 {
 		latest = h.arrived[n-1].State
 	}
-	if h.sfIn == nil && change.State != latest && !l.ended {
+	outOfBand := h.sfIn == nil && !l.cfg.Plain
+	if outOfBand && change.State != latest && !l.ended {
 		h.arrived = append(h.arrived, change)
 	}
 }
@@ -113,21 +118,26 @@ func (l *Line) emitSignals(from End, signals []supervision.Event) {
 
 // takeHooks gives the machine the far end's changes up to now.
 func (l *Line) takeHooks() {
+	if l.cfg.Plain {
+		return
+	}
 	h, far := &l.hooks, l.cfg.End.Far()
 	taken := 0
 	for ; taken < len(h.arrived) && h.arrived[taken].At <= l.now; taken++ {
 		change := h.arrived[taken]
-		if !h.farIdle && !change.State.IsOffHook() {
-			h.farIdle = true
+		if !h.farSeenIdle && !change.State.IsOffHook() {
+			h.farSeenIdle = true
 			l.emitSignals(far, h.heard.Observe(h.signals, change))
 		}
-		if change.State == h.far || !h.farIdle && l.cfg.End == Terminating {
+		// With SF, a far end that has not started yet is silent, and so looks off-hook.
+		// That is no seizure and no signal, though it keeps an originating end waiting.
+		falseSeizure := !h.farSeenIdle && l.cfg.End == Terminating
+		if change.State == h.far || falseSeizure {
 			continue
 		}
 		h.far = change.State
 		l.emit(far, change)
-		// The silence of a far end that has not started yet is no signal.
-		if h.farIdle {
+		if h.farSeenIdle {
 			l.emitSignals(far, h.heard.Observe(h.signals, change))
 		}
 		l.step(FarHook{OffHook: change.State.IsOffHook(), Age: l.now - change.At})
@@ -150,6 +160,9 @@ func (l *Line) skipHooks(lost time.Duration) {
 }
 
 func (l *Line) flushHooks() {
+	if l.cfg.Plain {
+		return
+	}
 	h := &l.hooks
 	l.emitSignals(l.cfg.End.Far(), h.heard.Flush(h.heard.Advance(h.signals, l.now)))
 	l.emitSignals(l.cfg.End, h.sent.Flush(h.sent.Advance(h.signals, l.now)))

@@ -126,7 +126,7 @@ func (l *Line) heard(ev pipeline.Event) {
 		if ev.Phase == pcm.Began || ev.Phase == pcm.Grew {
 			l.listener.textUntil = l.now + textPause
 		}
-		call := l.machine.call
+		call := l.control.openCall()
 		if call == nil || ev.Start < call.Start || ev.Phase == pcm.Rejected {
 			return
 		}

@@ -31,7 +31,8 @@ type sender struct {
 type sound struct {
 	source pcm.Source
 	start  time.Duration
-	// left counts down the samples of a sound that has an end, from length.
+	// length is in samples, and is zero for a sound with no end. left counts down
+	// from it.
 	left, length int64
 	isText       bool
 	// report emits the events for as much of it as was played.
@@ -41,7 +42,8 @@ type sound struct {
 const (
 	// maxText bounds the text that is waiting: it is some ten minutes of Baudot.
 	maxText = 4096
-	markHz  = 1400
+	// markHz is the tone that is sent before and after Baudot text.
+	markHz = 1400
 )
 
 // startSender makes sure that no generator will refuse its settings in a call.
@@ -66,8 +68,9 @@ func (l *Line) startSender() error {
 	return err
 }
 
-// speak fills the next samples, which are zero and no more than a tick.
-func (l *Line) speak(send []float32) {
+// fillSend fills the next samples to send, which start as zeros and are no more
+// than a tick.
+func (l *Line) fillSend(send []float32) {
 	s := &l.sender
 	if s.sound.source != nil {
 		_, _ = s.sound.source.Read(send) // a generator fails only by ending
@@ -87,7 +90,7 @@ func (l *Line) addVoice(send []float32) {
 	clear(voice)
 	l.mix(voice, &s.talk)
 	if l.mix(voice, &s.playing) {
-		l.tell(func(m *Machine) { m.report(Played, "") })
+		l.report(Played, "")
 	}
 	if notch := l.hooks.notchOut; notch != nil {
 		notch.Filter(voice) // so that no voice can hang up the call
@@ -110,8 +113,14 @@ func (l *Line) muted() bool {
 			return true
 		}
 	}
-	return l.sender.sound.length > 0 || l.now < l.listener.textUntil
+	sendingSignals := l.sender.sound.length > 0
+	return sendingSignals || l.farEndIsTyping()
 }
+
+func (l *Line) farEndIsTyping() bool { return l.now < l.listener.textUntil }
+
+// carriesText tells whether text can be sent in a state.
+func carriesText(state State) bool { return state == Talking || state == ThreeWay }
 
 // mix adds what a source has ready to voice, and drops the source if it ends.
 func (l *Line) mix(voice []float32, source *pcm.Source) (ended bool) {
@@ -123,10 +132,10 @@ func (l *Line) mix(voice []float32, source *pcm.Source) (ended bool) {
 			}
 		}
 		voice = voice[n:]
-		if _, gap := errors.AsType[*pcm.GapError](err); err != nil && !gap {
+		if endsAudio(err) {
 			*source = nil
 			if !errors.Is(err, io.EOF) {
-				l.tell(func(m *Machine) { m.trouble("the audio being played failed: %v", err) })
+				l.reportProblem(Trouble, fmt.Sprintf("the audio being played failed: %v", err))
 			}
 			return true
 		}
@@ -203,7 +212,7 @@ func (l *Line) sendTone(name string) {
 	l.stopSound()
 	tone, err := tones.Lookup(name)
 	if err != nil {
-		return // the empty name
+		return // the empty name stands for silence
 	}
 	cfg := tones.DefaultGeneratorConfig()
 	if name == tones.HighTone {
@@ -222,7 +231,7 @@ func (l *Line) queueText(text string) error {
 	text = baudot.Transliterate(text)
 	switch {
 	case !l.State().inCall():
-		return l.machine.wrongState()
+		return fmt.Errorf("the trunk is %v", l.State())
 	case text == "":
 		return errors.New("there is no text")
 	case len(l.sender.text)+len(text) > maxText:
@@ -234,27 +243,29 @@ func (l *Line) queueText(text string) error {
 
 // startText sends the waiting text if the line is free: Baudot is half duplex.
 func (l *Line) startText() {
-	s, state := &l.sender, l.State()
-	if s.text == "" || s.sound.source != nil || state != Talking && state != ThreeWay || l.now < l.listener.textUntil {
+	s := &l.sender
+	lineIsFree := carriesText(l.State()) && s.sound.source == nil && !l.farEndIsTyping()
+	if s.text == "" || !lineIsFree {
 		return
 	}
 	text, cfg := s.text, l.cfg.TTY
 	s.text = ""
 	generator, err := baudot.NewGenerator(text, cfg)
 	if err != nil {
-		l.tell(func(m *Machine) { m.refuse(SendTTY, err) })
+		l.report(CommandRefused, refusal(SendTTY, err))
 		return
 	}
 	l.startSound(sound{source: generator, isText: true, report: func(span pcm.Span, played time.Duration) {
 		sent := text[:charactersSent(text, cfg, played)]
 		s.text = text[len(sent):] + s.text
-		// The tail is plain mark, whose echo does no harm.
-		l.listener.deafUntil = l.now + l.echoDelay() - max(played-(generator.Duration()-cfg.Tail), 0)
+		// The tail is a steady mark tone, whose echo does no harm.
+		tailPlayed := max(played-(generator.Duration()-cfg.Tail), 0)
+		l.listener.deafUntil = l.now - tailPlayed + l.echoDelay()
 		if sent == "" {
 			return
 		}
 		l.emit(l.cfg.End, baudot.Event{Span: span, Text: sent, Baud: cfg.Baud, Level: cfg.Level})
-		if call := l.machine.call; call != nil {
+		if call := l.control.openCall(); call != nil {
 			call.AddText(Text{Span: span, From: l.cfg.End, Text: sent})
 		}
 	}}, pcm.Samples(generator.Duration()), []float64{markHz})
@@ -269,15 +280,15 @@ func charactersSent(text string, cfg baudot.GeneratorConfig, played time.Duratio
 	})
 }
 
-// yieldText stops text when the line is needed for something else. The rest is
+// interruptText stops text when the line is needed for something else. The rest is
 // sent afterwards, if the call is still up.
-func (l *Line) yieldText(state State) {
+func (l *Line) interruptText(state State) {
 	s := &l.sender
-	if s.sound.isText && state != Talking && state != ThreeWay {
+	if s.sound.isText && !carriesText(state) {
 		l.stopSound()
 	}
 	if !state.inCall() && s.text != "" {
-		if call := l.machine.call; call != nil {
+		if call := l.control.openCall(); call != nil {
 			call.Problems = append(call.Problems, fmt.Sprintf("the call ended before the text %q was sent", s.text))
 		}
 		s.text = ""

@@ -1,4 +1,4 @@
-package live
+package console
 
 import (
 	"fmt"
@@ -11,6 +11,7 @@ import (
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/internal/plain"
+	"github.com/trunktone/trunktone/internal/worker"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/recording"
 	"github.com/trunktone/trunktone/supervision"
@@ -30,9 +31,8 @@ type Display struct {
 
 // A timeline prints events as they happen. It is ended by finish.
 type timeline struct {
-	*worker
 	Display
-	trunk     bool
+	writer    *worker.Worker
 	channels  [3]recording.Channel // by number
 	settledAt time.Duration
 	// typing is set while the terminal's last line is text that is still coming.
@@ -40,15 +40,16 @@ type timeline struct {
 	typedAt time.Duration
 }
 
+// newTimeline starts a timeline. On a trunk, the channels are named as its ends.
 func newTimeline(d Display, trunk bool) *timeline {
-	t := &timeline{worker: newWorker("the output"), Display: d, trunk: trunk}
+	t := &timeline{Display: d, writer: worker.Start("the output")}
 	for i := range t.channels {
 		t.channels[i] = recording.Channel{File: d.Name, Number: max(i, 1), Audio: true}
 		if trunk {
 			t.channels[i].End = supervision.End(i)
 		}
 	}
-	t.do(func() error {
+	t.writer.Do(func() error {
 		d.Printer.Begin(recording.Info{File: d.Name, Description: d.About, Channels: 2})
 		return nil
 	})
@@ -57,33 +58,24 @@ func newTimeline(d Display, trunk bool) *timeline {
 
 // add prints an event of a line.
 func (t *timeline) add(ev cama.Event) {
-	switch e := ev.Event.(type) {
-	case cama.Report:
-		switch {
-		case e.Kind == cama.SpillRead, e.Kind == cama.TransferRequested, e.Kind == cama.StateChanged && !t.trunk:
-			return
-		case e.Kind == cama.StateChanged:
-			status := report.Status{Span: e.Span, Name: e.State.String()}
-			if e.State == cama.Ringing {
-				status.Message = e.Call.ANI.String()
+	if r, ok := ev.Event.(cama.Report); ok {
+		status := report.Status{Span: r.Span, Name: string(r.Kind), Message: r.Text}
+		switch r.Kind {
+		case cama.SpillRead, cama.TransferRequested:
+			return // the spill and the digits have lines of their own
+		case cama.StateChanged:
+			status.Name = r.State.String()
+			if r.State == cama.Ringing {
+				status.Message = r.Call.ANI.String()
 			}
-			ev.Event = status
-		default:
-			ev.Event = report.Status{Span: e.Span, Name: string(e.Kind), Message: e.Text}
 		}
-	case cama.Call, supervision.Event:
-		if !t.trunk {
-			return
-		}
-	case tones.Event:
-		if !t.trunk && ev.From == cama.Terminating {
-			return // the ringing that a plain line never sends
-		}
+		ev.Event = status
 	}
 	t.print(int(ev.From), ev)
 }
 
-// print turns what a printer would hold back to the end of a signal into a line now.
+// print prints an event now. A printer shows a signal only once it has ended, so
+// those that last are reworded here to be shown when they begin.
 func (t *timeline) print(channel int, ev cama.Event) {
 	switch e := ev.Event.(type) {
 	case supervision.Change:
@@ -107,7 +99,7 @@ func (t *timeline) print(channel int, ev cama.Event) {
 		}
 	}
 	t.endTyping()
-	t.do(func() error {
+	t.writer.Do(func() error {
 		t.Printer.Event(recording.Event{Channel: &t.channels[channel], Event: ev.Event})
 		return nil
 	})
@@ -137,7 +129,7 @@ func (t *timeline) endTyping() {
 
 func (t *timeline) show(text string) {
 	if t.Terminal != nil {
-		t.do(func() error {
+		t.writer.Do(func() error {
 			_, err := io.WriteString(t.Terminal, text)
 			return err
 		})
@@ -146,8 +138,9 @@ func (t *timeline) show(text string) {
 
 // settle has the printer write what it holds, after an event and now and then.
 func (t *timeline) settle(now time.Duration) {
-	// A printer ends a run of digits after 3 s; nobody waits that long for a live line.
-	const early, every = 2300 * ms, 250 * ms
+	// A printer ends a run of digits after a pause of 3 s. That is too long to wait
+	// on a live line, so it is told a time that is somewhat ahead.
+	const ahead, every = 2300 * ms, 250 * ms
 	if now < t.settledAt+every {
 		return
 	}
@@ -155,12 +148,12 @@ func (t *timeline) settle(now time.Duration) {
 	if now > t.typedAt+time.Second {
 		t.endTyping()
 	}
-	t.do(func() error { return t.Printer.Settle(now + early) })
+	t.writer.Do(func() error { return t.Printer.Settle(now + ahead) })
 }
 
 func (t *timeline) remark(text string) {
 	t.endTyping()
-	t.do(func() error {
+	t.writer.Do(func() error {
 		fmt.Fprintln(t.Remarks, plain.Lines(strings.TrimRight(text, "\n")))
 		return nil
 	})
@@ -172,6 +165,6 @@ func (t *timeline) bell() { t.show("\a") }
 
 func (t *timeline) finish() error {
 	t.endTyping()
-	t.do(func() error { return t.Printer.End(recording.Summary{Found: true}) })
-	return t.worker.finish()
+	t.writer.Do(func() error { return t.Printer.End(recording.Summary{Found: true}) })
+	return t.writer.Finish()
 }

@@ -1,5 +1,5 @@
-// Package livetest has sound cards in memory, for tests of live sessions.
-package livetest
+// Package cardtest has sound cards in memory, for tests of live lines.
+package cardtest
 
 import (
 	"errors"
@@ -54,7 +54,7 @@ func (c *Card) send(channels [][]float32, n int) {
 	c.cable.Broadcast()
 }
 
-// ReadChannels implements live.Card.
+// ReadChannels is as for a soundcard.Card.
 func (c *Card) ReadChannels(channels [][]float32) (int, error) {
 	if c.Fault != nil {
 		if err := c.Fault(c.now); err != nil {
@@ -82,7 +82,7 @@ func (c *Card) ReadChannels(channels [][]float32) (int, error) {
 	return n, nil
 }
 
-// WriteChannels implements live.Card.
+// WriteChannels is as for a soundcard.Card.
 func (c *Card) WriteChannels(channels [][]float32) error {
 	c.cable.L.Lock()
 	defer c.cable.L.Unlock()
@@ -90,16 +90,22 @@ func (c *Card) WriteChannels(channels [][]float32) error {
 	return nil
 }
 
-// Underruns implements live.Card.
+// Read reads the first channel.
+func (c *Card) Read(samples []float32) (int, error) { return c.ReadChannels([][]float32{samples}) }
+
+// Write writes the first channel.
+func (c *Card) Write(samples []float32) error { return c.WriteChannels([][]float32{samples}) }
+
+// Underruns is as for a soundcard.Card.
 func (c *Card) Underruns(dst []pcm.Span) []pcm.Span { return dst }
 
-// Latency implements live.Card.
+// Latency is as for a soundcard.Card.
 func (c *Card) Latency() time.Duration { return c.latency }
 
-// Behind implements live.Card.
+// Behind is as for a soundcard.Card.
 func (c *Card) Behind() time.Duration { return 0 }
 
-// Close implements live.Card.
+// Close is as for a soundcard.Card.
 func (c *Card) Close() error {
 	c.cable.L.Lock()
 	defer c.cable.L.Unlock()

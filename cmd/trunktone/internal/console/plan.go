@@ -1,4 +1,4 @@
-package live
+package console
 
 import (
 	"fmt"
@@ -68,27 +68,19 @@ func (t Tally) status(at time.Duration) report.Status {
 // progress is how far a plan has got.
 type progress struct {
 	tally Tally
-	state cama.State
-	since time.Duration // of the state, or of the wait for an idle trunk
-	acted bool          // on the state
+	state cama.State    // as last reported by the line
+	since time.Duration // when the state began, or the wait for an idle trunk
+	acted bool          // the plan's command for this state has been given
 
-	open      bool // a call has begun, and has not been reported
-	talked    bool
+	callOpen  bool // a call has begun, and has not been reported
+	talked    bool // it reached conversation, at talkingAt
 	talkingAt time.Duration
 	busyAt    time.Duration // when a command or text was last under way
-	problems  []string
 }
 
 func (p *progress) complete(plan Plan) bool { return plan.Calls > 0 && p.tally.Calls >= plan.Calls }
 
-func (p *progress) problem(text string) {
-	const most = 16
-	if len(p.problems) < most {
-		p.problems = append(p.problems, text)
-	}
-}
-
-func (p *progress) ended(call cama.Call) {
+func (p *progress) callEnded(call cama.Call) {
 	t := &p.tally
 	if t.Outcomes == nil {
 		t.Outcomes = map[cama.Outcome]int{}
@@ -101,7 +93,7 @@ func (p *progress) ended(call cama.Call) {
 	if len(call.Problems) > 0 {
 		t.WithProblems++
 	}
-	p.open, p.talked, p.acted, p.problems = false, false, false, nil
+	p.callOpen, p.talked, p.acted = false, false, false
 }
 
 func inCall(state cama.State) bool { return state >= cama.Seized && state < cama.Releasing }
@@ -111,20 +103,22 @@ func inConversation(state cama.State) bool { return state == cama.Talking || sta
 func (s *Session) do(op cama.Op) { s.line.Do(cama.Command{Op: op}) }
 
 func (s *Session) hangUp() {
-	if inCall(s.line.State()) {
+	if s.plain() {
+		s.stop()
+	} else {
 		s.do(cama.HangUp)
 	}
 }
 
-func (s *Session) reported(r cama.Report) {
+func (s *Session) handleReport(r cama.Report) {
 	p := &s.progress
 	switch r.Kind {
 	case cama.StateChanged:
-		if inCall(r.State) && !p.open {
-			p.open = true
+		if inCall(r.State) && !p.callOpen {
+			p.callOpen = true
 			s.text.beginCall()
 		}
-		if p.open || r.State == cama.Idle {
+		if p.callOpen || r.State == cama.Idle {
 			p.since = r.Start
 		}
 		p.state, p.acted = r.State, false
@@ -132,55 +126,63 @@ func (s *Session) reported(r cama.Report) {
 			p.talked, p.talkingAt = true, r.Start
 		}
 		if !inCall(r.State) {
-			s.text.unsent, s.console.playing = 0, false
+			s.text.unsent, s.input.playing = 0, false
 		}
 	case cama.TransferRequested:
-		if (cama.Transfer{Code: r.Text}).Kind() == "" || s.cfg.Plan.AddedParty == cama.RefuseTransfer {
+		unknownCode := cama.Transfer{Code: r.Text}.Kind() == ""
+		if unknownCode || s.cfg.Plan.AddedParty == cama.RefuseTransfer {
 			s.do(cama.RefuseTransfer)
 		} else {
 			s.do(cama.AcceptTransfer)
 		}
 	case cama.Played:
-		s.console.playing = false
+		s.input.playing = false
 	case cama.CommandRefused:
-		s.console.refused()
+		s.input.undoLast()
 	}
 }
 
-// follow does what the plan says is due.
-func (s *Session) follow() {
-	// Long enough for the PSAP to recognise the ringing.
-	const addedPartyRings = 3 * time.Second
-	p, plan, originating := &s.progress, &s.cfg.Plan, s.cfg.Line.End == cama.Originating
-	after := func(d time.Duration) bool { return d != Never && s.now() >= p.since+d }
-	if !s.console.exhausted() || s.text.unsent > 0 || s.text.hearing {
+// followPlan does what the plan says is due. inDropout is set while the far end is
+// sending nothing.
+func (s *Session) followPlan(inDropout bool) {
+	p := &s.progress
+	if !s.input.exhausted() || s.text.unsent > 0 || s.text.receiving {
 		p.busyAt = s.now()
 	}
-	once := func(c cama.Command) {
-		p.acted = true
-		s.line.Do(c)
-	}
 	switch {
-	case s.stopping:
-		s.hangUp()
-	case p.state != s.line.State() && p.open, p.complete(*plan):
+	case p.callOpen && p.state != s.line.State():
+		// A command has just changed the state. Its report comes with the next block.
 	case p.talked && inCall(p.state) && s.heldLongEnough():
-		if s.plain() {
-			s.stop(nil)
-		}
 		s.hangUp()
 	case p.state == cama.Talking:
 		s.querySilence()
-	case p.acted:
-	case originating && !p.open && (s.line.State() == cama.Idle && s.dropout.Duration == 0 || after(plan.Wait)):
-		once(plan.Place)
-	case originating && p.state == cama.Ringing && after(plan.Ring):
-		once(cama.Command{Op: cama.HangUp})
-	case !originating && p.state == cama.Ringing && after(plan.AutoAnswer):
-		once(cama.Command{Op: cama.Answer})
-	case p.state == cama.ThreeWay && (after(addedPartyRings) || plan.AddedParty == cama.AddedPartyBusy):
-		once(cama.Command{Op: plan.AddedParty})
+	case !p.acted:
+		if c, due := s.plannedCommand(inDropout); due {
+			p.acted = true
+			s.line.Do(c)
+		}
 	}
+}
+
+// plannedCommand returns the plan's command for the present state, and whether its
+// time has come.
+func (s *Session) plannedCommand(inDropout bool) (c cama.Command, due bool) {
+	// Long enough for the PSAP to recognise the ringing.
+	const addedPartyRings = 3 * time.Second
+	p, plan, originating := &s.progress, &s.cfg.Plan, s.cfg.Line.End == cama.Originating
+	lasted := func(d time.Duration) bool { return d != Never && s.now() >= p.since+d }
+	switch {
+	case originating && !p.callOpen:
+		trunkIsFree := s.line.State() == cama.Idle && !inDropout
+		return plan.Place, trunkIsFree || lasted(plan.Wait)
+	case p.state == cama.Ringing && originating:
+		return cama.Command{Op: cama.HangUp}, lasted(plan.Ring)
+	case p.state == cama.Ringing:
+		return cama.Command{Op: cama.Answer}, lasted(plan.AutoAnswer)
+	case p.state == cama.ThreeWay:
+		return cama.Command{Op: plan.AddedParty}, plan.AddedParty == cama.AddedPartyBusy || lasted(addedPartyRings)
+	}
+	return c, false
 }
 
 func (s *Session) heldLongEnough() bool {
@@ -189,6 +191,8 @@ func (s *Session) heldLongEnough() bool {
 	if hold := s.cfg.Plan.Hold; hold != Never {
 		return s.now() >= p.talkingAt+hold && s.text.unsent == 0
 	}
-	unattended := s.headset == nil && (s.cfg.Line.End == cama.Originating || s.plain() && s.console.obeyed)
-	return unattended && inConversation(p.state) && s.now() >= max(p.since, p.busyAt)+afterCommands
+	// A text telephone with no commands at all is there to listen, and stays on.
+	scriptedTTY := s.plain() && s.input.anyRead
+	endsWithCommands := s.headset == nil && (s.cfg.Line.End == cama.Originating || scriptedTTY)
+	return endsWithCommands && inConversation(p.state) && s.now() >= max(p.since, p.busyAt)+afterCommands
 }

@@ -1,19 +1,18 @@
-package live
+package console
 
 import (
 	"errors"
 	"time"
 
+	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/pcm"
 )
 
 // A Card is what is needed of a soundcard.Card.
 type Card interface {
-	ReadChannels(channels [][]float32) (int, error)
-	WriteChannels(channels [][]float32) error
-	Underruns(dst []pcm.Span) []pcm.Span
+	cama.Duplex
+	cama.StereoDuplex
 	Latency() time.Duration
-	Behind() time.Duration
 	Close() error
 }
 
@@ -30,8 +29,8 @@ func newBlocks(channels int) [][]float32 {
 	return blocks
 }
 
-// cut sets the length of each block.
-func cut(blocks [][]float32, n int) [][]float32 {
+// resize sets the length of each block.
+func resize(blocks [][]float32, n int) [][]float32 {
 	for i := range blocks {
 		blocks[i] = blocks[i][:n]
 	}
@@ -40,8 +39,8 @@ func cut(blocks [][]float32, n int) [][]float32 {
 
 // read takes the next block from a card, and tells a gap from a failure.
 func read(card Card, blocks [][]float32) (n int, gap *pcm.GapError, err error) {
-	n, err = card.ReadChannels(cut(blocks, blockSamples))
-	cut(blocks, n)
+	n, err = card.ReadChannels(resize(blocks, blockSamples))
+	resize(blocks, n)
 	if gap, ok := errors.AsType[*pcm.GapError](err); ok {
 		return n, gap, nil
 	}

@@ -1,4 +1,4 @@
-package live
+package console
 
 import (
 	"fmt"
@@ -11,16 +11,17 @@ import (
 )
 
 // A headset joins a second card to the line. The two have clocks of their own, so
-// each direction goes through a queue that slips when it must. It may be nil.
+// each direction goes through a queue that drops or waits for samples to
+// make up the difference.
 type headset struct {
 	card                 Card
 	microphone, earpiece queue
 	notch                *pcm.NotchFilter // keeps SF out of the ear
 	block                []float32
 
-	speaking, stopping atomic.Bool
-	done               chan struct{}
-	err                error // set before done is closed
+	microphoneOn, stopping atomic.Bool
+	done                   chan struct{}
+	err                    error // set before done is closed
 }
 
 func newHeadset(card Card, sf *supervision.SFConfig) (h *headset, err error) {
@@ -37,11 +38,11 @@ func (h *headset) run() {
 	in, out := newBlocks(1), newBlocks(1)
 	for !h.stopping.Load() {
 		n, _, err := read(h.card, in) // a gap is only a click in a voice
-		if !h.speaking.Load() {
+		if !h.microphoneOn.Load() {
 			clear(in[0])
 		}
 		h.microphone.write(in[0])
-		clear(cut(out, n)[0])
+		clear(resize(out, n)[0])
 		_, _ = h.earpiece.Read(out[0])
 		if err == nil {
 			err = h.card.WriteChannels(out)
@@ -53,12 +54,9 @@ func (h *headset) run() {
 	}
 }
 
-// join gives the earpiece a block, and turns the microphone on or off.
-func (h *headset) join(received []float32, speaking bool) {
-	if h == nil {
-		return
-	}
-	h.speaking.Store(speaking)
+// exchange gives the earpiece a block, and turns the microphone on or off.
+func (h *headset) exchange(received []float32, microphoneOn bool) {
+	h.microphoneOn.Store(microphoneOn)
 	h.block = append(h.block[:0], received...)
 	if h.notch != nil {
 		h.notch.Filter(h.block)
@@ -67,9 +65,6 @@ func (h *headset) join(received []float32, speaking bool) {
 }
 
 func (h *headset) failure() error {
-	if h == nil {
-		return nil
-	}
 	select {
 	case <-h.done:
 		return h.err
@@ -83,8 +78,8 @@ func (h *headset) stop() {
 	<-h.done
 }
 
-// A queue is a pcm.Source that never waits. After it runs dry or over, it starts
-// again from queueStart samples.
+// A queue is a pcm.Source that never waits. After it has been empty or too full, it
+// starts again from queueStart samples.
 type queue struct {
 	mu      sync.Mutex
 	samples []float32
@@ -93,13 +88,13 @@ type queue struct {
 
 const (
 	queueStart = 6 * blockSamples
-	queueMost  = 25 * blockSamples
+	queueMax   = 25 * blockSamples
 )
 
 func (q *queue) write(samples []float32) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.samples = append(q.samples, samples...); len(q.samples) > queueMost {
+	if q.samples = append(q.samples, samples...); len(q.samples) > queueMax {
 		q.samples = slices.Delete(q.samples, 0, len(q.samples)-queueStart)
 	}
 }

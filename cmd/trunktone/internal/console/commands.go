@@ -1,4 +1,4 @@
-package live
+package console
 
 import (
 	"errors"
@@ -37,19 +37,20 @@ var aliases = map[string]string{
 	"sleep": "wait", "exit": "quit", "?": "help",
 }
 
-// parse reads a line of input. The order is nil if there is nothing in it.
-func (s *Session) parse(line string) (*order, error) {
+// parse reads a line of input. The command is nil if there is nothing in it.
+func (s *Session) parse(line string) (*command, error) {
 	line = strings.TrimSpace(line)
-	command, slashed := strings.CutPrefix(line, "/")
+	unslashed, slashed := strings.CutPrefix(line, "/")
+	isCommandInTextMode := slashed && !strings.HasPrefix(unslashed, "/") // two slashes send one
 	switch {
 	case line == "":
 		return nil, nil
-	case s.text.textMode && (!slashed || strings.HasPrefix(command, "/")):
-		return s.textOrder(command), nil
+	case s.text.textMode && !isCommandInTextMode:
+		return s.textCommand(unslashed), nil
 	case strings.HasPrefix(line, "#"):
 		return nil, nil
 	}
-	verb, rest, _ := strings.Cut(strings.Replace(command, "\t", " ", 1), " ")
+	verb, rest, _ := strings.Cut(strings.Replace(unslashed, "\t", " ", 1), " ")
 	verb, rest = strings.ToLower(verb), strings.TrimSpace(rest)
 	if verb == "hang" && strings.EqualFold(rest, "up") {
 		rest = ""
@@ -57,114 +58,123 @@ func (s *Session) parse(line string) (*order, error) {
 	if full, ok := aliases[verb]; ok {
 		verb = full
 	}
-	if o := s.bareOrder(verb); o != nil {
+	if c := s.bareCommand(verb); c != nil {
 		if rest != "" {
 			return nil, fmt.Errorf("%s takes nothing after it", verb)
 		}
-		return o, nil
+		return c, nil
 	}
 	if rest == "" && slices.Contains([]string{"transfer", "dtmf", "tty", "msg", "play", "tone", "wait"}, verb) {
 		return nil, fmt.Errorf("%s needs something after it: see help", verb)
 	}
 	switch verb {
 	case "transfer":
-		return s.lineOrder(cama.StartTransfer, rest, s.canFlash), nil
+		return s.lineCommand(cama.StartTransfer, rest, s.canFlash), nil
 	case "dtmf":
-		return s.dtmfOrder(rest), nil
+		return s.dtmfCommand(rest), nil
 	case "tty":
-		return s.textOrder(rest), nil
+		return s.textCommand(rest), nil
 	case "msg":
 		n, err := strconv.Atoi(rest)
 		if err != nil || n < 1 || n > len(s.cfg.Messages) {
 			return nil, fmt.Errorf("the stored messages are 1 to %d, not %q", len(s.cfg.Messages), rest)
 		}
-		return s.textOrder(s.cfg.Messages[n-1]), nil
+		return s.textCommand(s.cfg.Messages[n-1]), nil
 	case "play":
-		return s.playOrder(load(strings.Trim(rest, `"'`))), nil
+		return s.playCommand(loadFile(strings.Trim(rest, `"'`))), nil
 	case "tone":
-		return s.toneOrder(rest)
+		return s.toneCommand(rest)
 	case "wait":
-		return s.waitOrder(rest)
+		return s.waitCommand(rest)
 	}
 	return nil, fmt.Errorf("there is no command %q: see help, or send text with tty TEXT", verb)
 }
 
-// bareOrder returns a command that has no argument, or nil.
-func (s *Session) bareOrder(verb string) *order {
-	now := func(do func()) *order { return &order{run: func() error { do(); return nil }} }
+// bareCommand returns a command that has no argument, or nil.
+func (s *Session) bareCommand(verb string) *command {
+	atOnce := func(do func()) *command { return &command{run: func() error { do(); return nil }} }
 	switch verb {
 	case "answer":
-		return s.lineOrder(cama.Answer, "", func() bool { return s.cfg.Line.End == cama.Originating || inCall(s.line.State()) })
+		return s.lineCommand(cama.Answer, "", s.canAnswer)
 	case "flash":
-		return s.lineOrder(cama.Flash, "", s.canFlash)
+		return s.lineCommand(cama.Flash, "", s.canFlash)
 	case "hangup":
-		return s.hangUpOrder()
+		return s.hangUpCommand()
 	case "query":
-		return s.textOrder(s.cfg.Messages[0])
+		return s.textCommand(s.cfg.Messages[0])
 	case "text", "voice":
-		return now(func() {
+		return atOnce(func() {
 			s.text.textMode = verb == "text"
 			s.status(verb+"-mode", "")
 		})
 	case "stop":
-		return now(func() {
-			s.console.playing = false
+		return atOnce(func() {
+			s.input.playing = false
 			s.do(cama.Play)
 		})
 	case "messages":
-		return now(func() {
+		return atOnce(func() {
 			for i, message := range s.cfg.Messages {
 				s.timeline.remark(fmt.Sprintf("%3d  %s", i+1, message))
 			}
 		})
 	case "transcript":
-		return now(func() { s.timeline.remark(strings.Join(s.text.turns, "\n")) })
+		return atOnce(func() { s.timeline.remark(strings.Join(s.text.turns, "\n")) })
 	case "help":
-		return now(func() { s.timeline.remark(CommandHelp) })
+		return atOnce(func() { s.timeline.remark(CommandHelp) })
 	case "quit":
-		return now(func() { s.stop(nil) })
+		return atOnce(s.stop)
 	}
 	return nil
 }
 
 func (s *Session) conversing() bool { return inConversation(s.line.State()) }
 
-func (s *Session) hangUpOrder() *order {
+func (s *Session) hangUpCommand() *command {
 	if s.plain() {
-		return s.bareOrder("quit")
+		return s.bareCommand("quit")
 	}
-	c := &s.console
-	// If the far end hung up first, the command must not fall on the next call.
-	over := func() bool {
-		return !s.cfg.Typed && c.serving > 0 && (s.progress.tally.Calls >= c.serving || !inCall(s.line.State()))
+	in := &s.input
+	// If the far end hung up first, a script's command must not fall on the next call.
+	callIsOver := func() bool {
+		if s.cfg.Typed || in.callNumber == 0 {
+			return false
+		}
+		return s.progress.tally.Calls >= in.callNumber || !inCall(s.line.State())
 	}
-	return &order{
+	return &command{
 		endsCall: true,
-		// A caller's script means the conversation; the other end may refuse a call.
+		// A caller's script waits for the conversation. The other end may refuse a call.
 		ready: func() bool {
-			return over() || s.conversing() || s.cfg.Line.End == cama.Terminating && s.line.State() == cama.Ringing
+			canRefuse := s.cfg.Line.End == cama.Terminating && s.line.State() == cama.Ringing
+			return callIsOver() || s.conversing() || canRefuse
 		},
 		run: func() error {
-			if !over() {
+			if !callIsOver() {
 				s.do(cama.HangUp)
 			}
-			c.serving = 0
+			in.callNumber = 0
 			return nil
 		},
 	}
 }
 
-// canFlash waits for the answer to have lasted, so that it cannot be read as a long wink.
-func (s *Session) canFlash() bool {
-	return s.conversing() && s.now() >= s.progress.talkingAt+s.cfg.Line.Limits.Disconnect
+// canAnswer waits for a call. An originating end refuses the command, and need not wait.
+func (s *Session) canAnswer() bool {
+	return s.cfg.Line.End == cama.Originating || inCall(s.line.State())
 }
 
-// lineOrder is a command of the line's own, which is done when its signals are.
-func (s *Session) lineOrder(op cama.Op, text string, ready func() bool) *order {
-	if s.plain() {
-		return &order{run: func() error { return fmt.Errorf("cannot %s on a plain audio line", op) }}
-	}
-	return &order{
+// canFlash waits until the answer has lasted too long to be read as a wink. A plain
+// line refuses the command, and need not wait.
+func (s *Session) canFlash() bool {
+	answerHasLasted := s.now() >= s.progress.talkingAt+s.cfg.Line.Limits.Disconnect
+	return s.plain() || s.conversing() && answerHasLasted
+}
+
+// lineCommand is a command that the line carries out. It is done when its signals
+// have been sent.
+func (s *Session) lineCommand(op cama.Op, text string, ready func() bool) *command {
+	return &command{
 		ready: ready,
 		run: func() error {
 			s.line.Do(cama.Command{Op: op, Text: text})
@@ -174,10 +184,10 @@ func (s *Session) lineOrder(op cama.Op, text string, ready func() bool) *order {
 	}
 }
 
-func (s *Session) dtmfOrder(digits string) *order {
+func (s *Session) dtmfCommand(digits string) *command {
 	var until time.Duration
 	limits := &s.cfg.Line.Limits
-	return &order{
+	return &command{
 		ready: s.conversing,
 		run: func() error {
 			until = s.now() + time.Duration(len(digits))*(limits.Digit.Send+limits.DigitGap.Send)
@@ -188,30 +198,30 @@ func (s *Session) dtmfOrder(digits string) *order {
 	}
 }
 
-func (s *Session) textOrder(text string) *order {
-	return &order{
+func (s *Session) textCommand(text string) *command {
+	return &command{
 		ready: s.conversing,
 		run:   func() error { return s.sendText(text) },
 		done:  func() bool { return s.text.unsent == 0 },
 	}
 }
 
-func (s *Session) playOrder(audio pcm.Source) *order {
-	return &order{
+func (s *Session) playCommand(audio pcm.Source) *command {
+	return &command{
 		ready: s.conversing,
 		run: func() error {
 			if !inCall(s.line.State()) {
 				return errors.New("cannot play: there is no call")
 			}
-			s.console.playing = true
+			s.input.playing = true
 			s.line.Do(cama.Command{Op: cama.Play, Audio: audio})
 			return nil
 		},
-		done: func() bool { return !s.console.playing },
+		done: func() bool { return !s.input.playing },
 	}
 }
 
-func (s *Session) toneOrder(text string) (*order, error) {
+func (s *Session) toneCommand(text string) (*command, error) {
 	name, lasts, timed := strings.Cut(text, " ")
 	tone, err := tones.Lookup(strings.ToLower(name))
 	if err != nil {
@@ -227,7 +237,7 @@ func (s *Session) toneOrder(text string) (*order, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.playOrder(pcm.Limit(generator, length)), nil
+	return s.playCommand(pcm.Limit(generator, length)), nil
 }
 
 // parseTime reads a duration, or a number of seconds.
@@ -242,14 +252,14 @@ func parseTime(text string) (time.Duration, error) {
 	return d, nil
 }
 
-func (s *Session) waitOrder(text string) (*order, error) {
+func (s *Session) waitCommand(text string) (*command, error) {
 	what, words, _ := strings.Cut(strings.ToUpper(text), " ")
 	if t := &s.text; what == "TTY" {
 		words = strings.TrimSpace(words)
-		return &order{done: func() bool {
+		return &command{done: func() bool {
 			_, after, found := strings.Cut(t.received, words)
 			if words == "" {
-				after, found = "", t.received != "" && !t.hearing
+				after, found = "", t.received != "" && !t.receiving
 			}
 			if found {
 				t.received = after
@@ -259,7 +269,7 @@ func (s *Session) waitOrder(text string) (*order, error) {
 	}
 	for state := cama.Idle; state <= cama.Releasing; state++ {
 		if strings.EqualFold(text, state.String()) {
-			return &order{done: func() bool { return s.line.State() == state }}, nil
+			return &command{done: func() bool { return s.line.State() == state }}, nil
 		}
 	}
 	d, err := parseTime(text)
@@ -267,5 +277,5 @@ func (s *Session) waitOrder(text string) (*order, error) {
 		return nil, fmt.Errorf("wait takes a time, a state or tty, not %q", text)
 	}
 	until := s.now() + d
-	return &order{done: func() bool { return s.now() >= until }}, nil
+	return &command{done: func() bool { return s.now() >= until }}, nil
 }

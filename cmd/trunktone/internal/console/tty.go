@@ -1,4 +1,4 @@
-package live
+package console
 
 import (
 	"cmp"
@@ -62,23 +62,25 @@ func ReadMessages(path string) ([]string, error) {
 // A textPhone is the state of a session's text telephone.
 type textPhone struct {
 	textMode bool
-	// run is the far end's text so far. closed is set if endRun has reported it.
-	run    baudot.Event
-	closed bool
+	// run is the far end's latest run of text. runReported is set if endFarText has
+	// reported it, ahead of the detector.
+	run         baudot.Event
+	runReported bool
 	textCall
 }
 
+// A textCall is the part of a textPhone that starts afresh with each call.
 type textCall struct {
-	unsent    int    // characters
-	hearing   bool   // a run of the far end's text
-	received  string // the end of the far end's text, since the last wait for it
-	announced bool
-	ourTurn   bool // the last text was this end's, and ended in no space
-	turns     []string
+	unsent     int      // how many characters the line has yet to send
+	receiving  bool     // a run of the far end's text is going on
+	received   string   // the end of the far end's text, since the last wait for it
+	announced  bool     // tty-detected has been printed
+	needsSpace bool     // the last text was this end's, and did not end in a space
+	turns      []string // for the transcript command
 
-	queried   bool
-	sound     time.Duration // heard from the far end
-	echoUntil time.Duration
+	noQuery   bool          // there has been text, so the call needs no silent-call query
+	farSound  time.Duration // how much sound the far end has made
+	echoUntil time.Duration // when this end's own sound can no longer come back
 }
 
 // maxTurns bounds the conversation that is kept for the transcript command.
@@ -107,17 +109,17 @@ func (s *Session) sendText(text string) error {
 	if sent != strings.ToUpper(text) {
 		s.timeline.warn(fmt.Sprintf("Baudot lacks some of these characters; sending %q", sent))
 	}
-	if s.text.ourTurn {
+	if s.text.needsSpace {
 		sent = " " + sent // or two lines would run together on the far display
 	}
-	s.text.ourTurn, s.text.queried = !strings.HasSuffix(sent, " "), true
+	s.text.needsSpace, s.text.noQuery = !strings.HasSuffix(sent, " "), true
 	s.text.unsent += len(sent)
-	s.console.undo = func() { s.text.unsent = max(s.text.unsent-len(sent), 0) }
+	s.input.undo = func() { s.text.unsent = max(s.text.unsent-len(sent), 0) }
 	s.line.Do(cama.Command{Op: cama.SendTTY, Text: sent})
 	return nil
 }
 
-func (s *Session) heardText(from cama.End, ev baudot.Event) {
+func (s *Session) handleText(from cama.End, ev baudot.Event) {
 	const mostReceived = 1024
 	t, own := &s.text, from == s.cfg.Line.End
 	switch {
@@ -126,17 +128,18 @@ func (s *Session) heardText(from cama.End, ev baudot.Event) {
 	case own:
 		t.unsent = max(t.unsent-len(ev.Text), 0)
 	case ev.Phase == pcm.Grew:
-		if !t.hearing {
+		if !t.receiving {
 			t.run = ev
 			t.run.Text = ""
 		}
-		t.run.Text, t.run.Duration, t.run.Doubt = t.run.Text+ev.Text, ev.End()-t.run.Start, cmp.Or(t.run.Doubt, ev.Doubt)
-		t.hearing, t.ourTurn = true, false
+		t.run.Text += ev.Text
+		t.run.Duration, t.run.Doubt = ev.End()-t.run.Start, cmp.Or(t.run.Doubt, ev.Doubt)
+		t.receiving, t.needsSpace = true, false
 		t.received = asRead(t.received[max(len(t.received)-mostReceived, 0):] + ev.Text)
 	case ev.Phase == pcm.Ended:
-		t.hearing = false
+		t.receiving = false
 	case !t.announced:
-		t.announced, t.queried = true, true
+		t.announced, t.noQuery = true, true
 		s.timeline.bell()
 		s.status("tty-detected", fmt.Sprintf("the far end is a text telephone, at %g baud", ev.Baud))
 	}
@@ -145,19 +148,21 @@ func (s *Session) heardText(from cama.End, ev baudot.Event) {
 	}
 }
 
-// endRun reports the far end's last words before the call that they belong to. The
+// endFarText reports the far end's last words before the call that they belong to. The
 // detector would wait some seconds for more.
-func (s *Session) endRun() {
-	if t := &s.text; t.hearing {
-		t.run.Phase, t.closed = pcm.Ended, false
+func (s *Session) endFarText() {
+	if t := &s.text; t.receiving {
+		t.run.Phase, t.runReported = pcm.Ended, false
 		s.handle(cama.Event{Event: t.run, From: s.cfg.Line.End.Far()})
-		t.closed = true
+		t.runReported = true
 	}
 }
 
-// repeats tells whether an event is the detector's own end of a run that endRun ended.
-func (t *textPhone) repeats(ev baudot.Event) bool {
-	return t.closed && ev.Phase == pcm.Ended && ev.Start <= t.run.Start && ev.End() <= t.run.End()+time.Second
+// alreadyReported tells whether an event is the detector's own end of the run that
+// endFarText has reported.
+func (t *textPhone) alreadyReported(ev baudot.Event) bool {
+	sameRun := ev.Start <= t.run.Start && ev.End() <= t.run.End()+time.Second
+	return t.runReported && ev.Phase == pcm.Ended && sameRun
 }
 
 func (s *Session) transcribe(own bool, ev baudot.Event) {
@@ -176,38 +181,39 @@ func (s *Session) transcribe(own bool, ev baudot.Event) {
 	}
 	t.turns = append(t.turns[max(len(t.turns)-maxTurns+1, 0):], turn)
 	if w := s.cfg.Transcript; w != nil {
-		s.timeline.do(func() error {
+		s.timeline.writer.Do(func() error {
 			_, err := io.WriteString(w, text)
 			return err
 		})
 	}
 }
 
-// listenForSilence adds up the far end's sound in a conversation.
-func (s *Session) listenForSilence(sent, received []float32) {
+// measureFarSound adds up the far end's sound in a conversation.
+func (s *Session) measureFarSound(block cama.Block) {
 	const quiet pcm.DBm0 = -45
-	audible := func(block []float32) bool {
+	audible := func(samples []float32) bool {
 		var sum float64
-		for _, v := range block {
+		for _, v := range samples {
 			sum += float64(v * v)
 		}
-		return pcm.Level(sum/float64(len(block))) > quiet
+		return len(samples) > 0 && pcm.Level(sum/float64(len(samples))) > quiet
 	}
 	switch t := &s.text; {
-	case audible(sent):
+	case audible(block.Sent):
 		t.echoUntil = s.now() + s.cfg.Line.Latency + s.cfg.Line.EchoDelay
-	case s.progress.talked && s.now() > t.echoUntil && audible(received):
-		t.sound += pcm.Duration(int64(len(received)))
+	case s.progress.talked && s.now() > t.echoUntil && audible(block.Received):
+		t.farSound += pcm.Duration(int64(len(block.Received)))
 	}
 }
 
 // querySilence sends the first stored message to a call that has made no sound, since
 // a text telephone waits to be written to.
 func (s *Session) querySilence() {
-	const click = 200 * ms
+	const longestClick = 200 * ms // less sound than this is no voice
 	wait, t := s.cfg.Plan.SilentQuery, &s.text
-	if wait != Never && !t.queried && t.sound < click && s.now() >= s.progress.talkingAt+wait {
-		t.queried = true
+	silent := !t.noQuery && t.farSound < longestClick
+	if wait != Never && silent && s.now() >= s.progress.talkingAt+wait {
+		t.noQuery = true
 		s.status("silent-call", "sending the TTY query")
 		s.refuse(s.sendText(s.cfg.Messages[0]))
 	}

@@ -1,4 +1,4 @@
-package live_test
+package console_test
 
 import (
 	"bytes"
@@ -16,10 +16,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.bug.st/serial"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live"
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/live/livetest"
+	"github.com/trunktone/trunktone/cmd/trunktone/internal/console"
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/report"
 	"github.com/trunktone/trunktone/e911/cama"
+	"github.com/trunktone/trunktone/e911/cama/recorder"
+	"github.com/trunktone/trunktone/e911/cama/serialhook"
+	"github.com/trunktone/trunktone/internal/cardtest"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 	"github.com/trunktone/trunktone/supervision"
@@ -29,8 +31,8 @@ const ms = time.Millisecond
 
 // An end is a session and what came of it.
 type end struct {
-	live.Config
-	card   *livetest.Card
+	console.Config
+	card   *cardtest.Card
 	ctx    context.Context
 	cancel func()
 
@@ -43,24 +45,25 @@ type end struct {
 // newPair returns a tandem that makes one call of 2 s, and a PSAP that answers it.
 func newPair(t *testing.T, hook string) (tandem, psap *end) {
 	tandem, psap = &end{}, &end{}
-	tandem.card, psap.card = livetest.Pair(60 * ms)
+	tandem.card, psap.card = cardtest.Pair(60 * ms)
 	for i, e := range []*end{tandem, psap} {
 		var err error
-		e.Hook, err = live.ParseHook(hook)
+		e.Hook, err = console.ParseHook(hook)
 		require.NoError(t, err)
 		e.ctx, e.cancel = context.WithTimeout(t.Context(), time.Minute)
 		t.Cleanup(e.cancel)
 		e.Line = cama.DefaultLineConfig(cama.PSAP, cama.Originating+cama.End(i))
-		e.Card, e.Line.Latency, e.Plan, e.Messages = e.card, e.card.Latency(), live.DefaultPlan(), live.DefaultMessages()
+		e.Hook.Configure(&e.Line)
+		e.Card, e.Line.Latency, e.Plan, e.Messages = e.card, e.card.Latency(), console.DefaultPlan(), console.DefaultMessages()
 		e.Plan.Calls = 1
-		e.Display = live.Display{Printer: report.NewText(&e.out, report.Options{}), Remarks: &e.out}
+		e.Display = console.Display{Printer: report.NewText(&e.out, report.Options{}), Remarks: &e.out}
 		e.Observers = append(e.Observers, e.observe)
 	}
 	tandem.Plan.Place.Address.ANI, tandem.Plan.Hold, psap.Plan.AutoAnswer = "5550142", 2*time.Second, 500*ms
 	return tandem, psap
 }
 
-func (e *end) observe(_ *live.Session, ev cama.Event) {
+func (e *end) observe(_ *console.Session, ev cama.Event) {
 	switch inner := ev.Event.(type) {
 	case cama.Call:
 		e.calls = append(e.calls, inner)
@@ -72,8 +75,8 @@ func (e *end) observe(_ *live.Session, ev cama.Event) {
 }
 
 // onState calls do when the end reaches a state.
-func (e *end) onState(state cama.State, do func(*live.Session, cama.Report)) {
-	e.Observers = append(e.Observers, func(s *live.Session, ev cama.Event) {
+func (e *end) onState(state cama.State, do func(*console.Session, cama.Report)) {
+	e.Observers = append(e.Observers, func(s *console.Session, ev cama.Event) {
 		if r, ok := ev.Event.(cama.Report); ok && r.Kind == cama.StateChanged && r.State == state {
 			do(s, r)
 		}
@@ -84,7 +87,7 @@ func run(ends ...*end) {
 	var wg sync.WaitGroup
 	for _, e := range ends {
 		wg.Go(func() {
-			_, e.err = live.Run(e.ctx, e.Config)
+			_, e.err = console.Run(e.ctx, e.Config)
 			e.card.Close()
 		})
 	}
@@ -162,18 +165,18 @@ func TestEveryEndingHangsUpAndLeavesARecording(t *testing.T) {
 		tandem.Plan.Hold = time.Hour
 		path := filepath.Join(t.TempDir(), "call.wav")
 		var err error
-		tandem.Recorder, err = live.NewRecorder(path, tandem.Hook)
+		tandem.Recorder, err = recorder.Create(path, tandem.Line)
 		require.NoError(t, err)
 		out := &breakable{}
 		tandem.Display.Printer = report.NewJSON(out, report.Options{})
-		tandem.onState(cama.Talking, func(*live.Session, cama.Report) {
+		tandem.onState(cama.Talking, func(*console.Session, cama.Report) {
 			switch ending {
 			case "signal":
 				tandem.cancel()
 			case "output":
 				out.broken.Store(true)
 			case "card":
-				tandem.card.Fault = func(time.Duration) error { return livetest.ErrGone }
+				tandem.card.Fault = func(time.Duration) error { return cardtest.ErrGone }
 			}
 		})
 		run(tandem, psap)
@@ -221,9 +224,14 @@ func (p *port) GetModemStatusBits() (*serial.ModemStatusBits, error) {
 func TestSerialHook(t *testing.T) {
 	tandem, psap := newPair(t, "serial:/dev/ttyS9,rts,dcd,invert")
 	// The two may run apart by their latency, and a port has none to hide that.
-	tandem.card, psap.card = livetest.Pair(10 * ms)
+	tandem.card, psap.card = cardtest.Pair(10 * ms)
 	a, b := &port{}, &port{}
-	a.far, b.far, tandem.Port, psap.Port = b, a, a, b
+	a.far, b.far = b, a
+	for e, device := range map[*end]*port{tandem: a, psap: b} {
+		var err error
+		e.Port, err = serialhook.New(device, e.Hook.Wiring)
+		require.NoError(t, err)
+	}
 	a.rts.Store(true)
 	b.rts.Store(true)
 	tandem.Card, psap.Card = tandem.card, psap.card
@@ -237,7 +245,7 @@ func TestSerialHook(t *testing.T) {
 
 func TestParseHookNamesTheMistake(t *testing.T) {
 	for _, text := range []string{"", "dc", "serial", "serial:", "sf:1", "serial:COM3,txd"} {
-		_, err := live.ParseHook(text)
+		_, err := console.ParseHook(text)
 		assert.ErrorContains(t, err, "is not", text)
 	}
 }
@@ -270,7 +278,7 @@ func TestTypedCommandsDoNotWait(t *testing.T) {
 
 func TestScriptsHangUpDoesNotFallOnTheNextCall(t *testing.T) {
 	tandem, psap := newPair(t, "sf")
-	tandem.Plan.Calls, psap.Plan.Calls, psap.Plan.AutoAnswer = 2, 2, live.Never
+	tandem.Plan.Calls, psap.Plan.Calls, psap.Plan.AutoAnswer = 2, 2, console.Never
 	psap.Commands = strings.NewReader("answer\nwait 3.5s\nhangup\nanswer\nwait 1s\nhangup\n")
 	run(tandem, psap)
 	require.Len(t, psap.calls, 2)
@@ -293,7 +301,7 @@ func TestLastWordsAreTranscribedOnce(t *testing.T) {
 
 func TestObserverCanAddToTheTimeline(t *testing.T) {
 	tandem, psap := newPair(t, "sf")
-	psap.onState(cama.Ringing, func(s *live.Session, r cama.Report) {
+	psap.onState(cama.Ringing, func(s *console.Session, r cama.Report) {
 		s.Post(report.Status{Span: pcm.Span{Start: s.Now()}, Name: "location", Message: "of " + r.Call.ANI.Number})
 	})
 	run(tandem, psap)
@@ -302,7 +310,7 @@ func TestObserverCanAddToTheTimeline(t *testing.T) {
 
 // A whistler is a headset that runs in step with a line's card, and whistles 1004 Hz.
 type whistler struct {
-	live.Card
+	console.Card
 	pace    chan struct{}
 	at      int
 	loudest float32
@@ -335,7 +343,7 @@ func TestHeadsetsHearEachOtherExceptInTextMode(t *testing.T) {
 		h.pace, e.Headset = make(chan struct{}), h
 		e.card.Fault = func(time.Duration) error { h.pace <- struct{}{}; return nil }
 	}
-	psap.Commands, psap.Plan.AutoAnswer = strings.NewReader("text\n/answer\n"), live.Never
+	psap.Commands, psap.Plan.AutoAnswer = strings.NewReader("text\n/answer\n"), console.Never
 	run(tandem, psap)
 	requireAnswered(t, tandem, psap)
 	assert.Less(t, headsets[0].loudest, float32(0.01))

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package live
+package console
 
 // RaisePriority does nothing: here PortAudio sees to the priority of its threads.
 func RaisePriority() {}

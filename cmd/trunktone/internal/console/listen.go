@@ -1,4 +1,4 @@
-package live
+package console
 
 import (
 	"cmp"
@@ -70,8 +70,9 @@ func (l Listener) Run(ctx context.Context) (err error) {
 	for last := false; !last; {
 		var gap *pcm.GapError
 		_, gap, err = read(l.Card, blocks)
-		err = cmp.Or(err, t.failure())
-		last = err != nil || ctx.Err() != nil || l.Length > 0 && streams[0].Now() >= l.Length
+		err = cmp.Or(err, t.writer.Err())
+		timeIsUp := l.Length > 0 && streams[0].Now() >= l.Length
+		last = err != nil || ctx.Err() != nil || timeIsUp
 		for i, stream := range streams {
 			if events = stream.Detect(events[:0], blocks[i]); l.Meter {
 				events = meters[i].add(events, blocks[i], stream.Now())
