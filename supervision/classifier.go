@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -27,10 +28,11 @@ type Classifier struct {
 	edges   edges
 	due     time.Duration
 
-	offHook bool          // the state before the first of edges
-	since   time.Duration // when it began
-	wink    Kind          // Wink or Unclassified, if one came since the last call
-	inCall  End           // the end that the present or last off-hook showed
+	offHook bool           // the state before the first of edges
+	since   time.Duration  // when it began
+	wink    Kind           // Wink or Unclassified, if one came since the last call
+	winks   hooktime.Winks // every one since the last call
+	inCall  End            // the end that the present or last off-hook showed
 
 	lasting  Event         // announced and not yet ended, if it has a Kind
 	mismatch Event         // in progress, if it has a Kind
@@ -48,7 +50,7 @@ func NewClassifier(end End, limits Limits) (*Classifier, error) {
 	if err := limits.Validate(); err != nil {
 		return nil, err
 	}
-	return &Classifier{end: end, inCall: end, limits: limits, due: pcm.Never, assumed: pcm.Never}, nil
+	return &Classifier{end: end, inCall: end, limits: limits.forEnd(end), due: pcm.Never, assumed: pcm.Never}, nil
 }
 
 // Observe advances to the time of a change, takes the change, and appends to

@@ -66,6 +66,8 @@ func TestSignals(t *testing.T) {
 	psap, office, unknown := pbx, pbx, sv.DefaultLimits()
 	psap.Wink, psap.Flash, psap.Disconnect = sv.Window{Min: 200 * ms, Max: 300 * ms}, sv.Window{Min: 450 * ms, Max: 550 * ms}, 1200*ms
 	office.Wink = sv.Window{Min: 140 * ms, Max: 290 * ms}
+	twoWinks, callerHangsUp, slowWinks := unknown, unknown, unknown
+	twoWinks.AckWink, callerHangsUp.CallerDisconnect, slowWinks.Wink.Max = true, 300*ms, 600*ms
 	const orig, term = sv.Originating, sv.Terminating
 	type f = []float64
 
@@ -85,6 +87,19 @@ func TestSignals(t *testing.T) {
 		{"glitch", term, unknown, f{100, 34, 866, 35, 99}, "glitch 100+34, unclassified~wink 1000+35"},
 		{"seizure", orig, unknown, f{100, 34, 866, 35, 2000}, "glitch 100+34, seize 1000+35, disconnect 1035+2000"},
 		{"answer", term, unknown, f{100, 999, 901, 1000, 2000}, "unclassified~wink 100+999, answer 2000+1000, disconnect 3000+2000"},
+		{"answer after a wink", term, unknown, f{100, 250, 650, 450, 2000}, "wink 100+250, answer 1000+450, disconnect 1450+2000"},
+		{"too short after a wink", term, unknown, f{100, 250, 650, 449, 2000}, "wink 100+250, unclassified~wink 1000+449"},
+		{"a hit is no wink", term, unknown, f{100, 49, 851, 999, 2000}, "unclassified~wink 100+49, unclassified~wink 1000+999"},
+		{"a short wink is one", term, unknown, f{100, 50, 850, 450, 2000}, "unclassified~wink 100+50, answer 1000+450, disconnect 1450+2000"},
+		{"slow winks stay winks", term, unknown, f{100, 600, 300, 600, 400, 700, 2000},
+			"unclassified~wink 100+600, unclassified~wink 1000+600, answer 2000+700, disconnect 2700+2000"},
+		{"a wink in limits is no answer", term, slowWinks, f{100, 250, 650, 600, 2000}, "wink 100+250, wink 1000+600"},
+		{"the next call's wink is due afresh", term, unknown, f{100, 250, 650, 450, 1550, 999, 99},
+			"wink 100+250, answer 1000+450, disconnect 1450+1550, unclassified~wink 3000+999"},
+		{"acknowledging wink", term, twoWinks, f{100, 250, 650, 999, 99}, "wink 100+250, unclassified~wink 1000+999"},
+		{"no AnswerAfterWink", term, psap, f{100, 250, 650, 999, 99}, "wink 100+250, unclassified~wink 1000+999"},
+		{"caller's disconnect", orig, callerHangsUp, f{100, 900, 299, 701, 300, 700},
+			"seize 100+1900, unclassified~disconnect 1000+299, disconnect 2000+300, seize 2300+700"},
 		{"flash", term, unknown, f{100, 1900, 449, 551, 450, 550, 550, 450, 551, 449},
 			"answer 100+5900, unclassified~flash 2000+449, flash 3000+450, flash 4000+550, unclassified~flash 5000+551"},
 		{"psap disconnect", term, unknown, f{100, 1900, 1199, 801, 1201}, "answer 100+3900, unclassified~flash 2000+1199, disconnect 4000+1201"},

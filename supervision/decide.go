@@ -3,6 +3,7 @@ package supervision
 import (
 	"time"
 
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -84,7 +85,7 @@ func (c *Classifier) timeToLast() time.Duration {
 	case c.end == Originating:
 		return 0
 	}
-	return c.limits.Answer
+	return c.winks.AnswerTime(c.limits.Answer, c.limits.AnswerAfterWink, c.limits.AckWink)
 }
 
 // consume drops the first n edges, and reports as glitches all but the real
@@ -136,6 +137,7 @@ func (c *Classifier) lastingEvent(start time.Duration) Event {
 func (c *Classifier) begin(dst []Event, ev Event) []Event {
 	dst = finish(dst, &c.lasting, ev.Start, false)
 	c.offHook, c.since, c.wink, c.lasting = ev.State.IsOffHook(), ev.Start, 0, ev
+	c.winks = hooktime.Winks{}
 	return append(dst, ev)
 }
 
@@ -157,8 +159,9 @@ func (c *Classifier) pulse(dst []Event, span pcm.Span) []Event {
 	}
 	if !c.offHook {
 		dst = finish(dst, &c.lasting, span.Start, false)
-		// A blip far short of a wink says nothing about the end.
-		if c.wink != Wink && span.Duration >= l.Wink.Min/2 {
+		c.winks.Add(span.Duration)
+		// A pulse far short of a wink says nothing about which end this is.
+		if c.wink != Wink && (ev.Kind == Wink || hooktime.MayBeWink(span.Duration)) {
 			c.wink, c.inCall = ev.Kind, c.end
 		}
 		if ev.Kind == Wink {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/trunktone/trunktone/internal/hooktime"
 )
 
 // A Window is a range of durations that includes both its ends. The zero Window
@@ -35,13 +37,24 @@ type Limits struct {
 	// Wink is the length of a wink.
 	Wink Window
 	// Answer is how long the terminating end must stay off-hook to have
-	// answered. Anything shorter is a wink, in limits or not.
+	// answered, while its wink is still due. Anything shorter is taken for a
+	// wink, in limits or not.
 	Answer time.Duration
+	// AnswerAfterWink takes the place of Answer once the wink has come, unless
+	// it is zero or longer than Answer. It is raised if need be, to stay 100 ms
+	// above Wink.Max and above any wink that the end has sent in this call.
+	AnswerAfterWink time.Duration
+	// AckWink says that a second wink acknowledges the digits, as in Feature
+	// Group D. AnswerAfterWink then applies only after both winks.
+	AckWink bool
 
 	// Flash is the length of a flash, or zero on a trunk that has none.
 	Flash Window
 	// Disconnect is how long an end must stay on-hook to have hung up.
 	Disconnect time.Duration
+	// CallerDisconnect, unless it is zero, takes the place of Disconnect for an
+	// end that is known to be the originating one. That end then has no flash.
+	CallerDisconnect time.Duration
 
 	// PulseBreak is the on-hook part of a dial pulse. If it is zero, dial
 	// pulses are not counted and the next two limits are not used.
@@ -52,26 +65,37 @@ type Limits struct {
 	Interdigit time.Duration
 }
 
-// DefaultLimits returns limits for a trunk of unknown kind: they take the wink
-// of any CAMA trunk, a PSAP's flash, and dial pulses at 8 to 12 a second.
+// DefaultLimits returns limits for a trunk of unknown kind. They accept the wink
+// of any CAMA trunk, a flash from either end, and 8 to 12 dial pulses a second.
+// Package cama builds the limits of each kind of 911 trunk on these.
 func DefaultLimits() Limits {
 	const ms = time.Millisecond
+	wink := Window{100 * ms, 350 * ms}
 	return Limits{
-		Glitch:      35 * ms,
-		Wink:        Window{100 * ms, 350 * ms},
-		Answer:      1000 * ms,
-		Flash:       Window{450 * ms, 550 * ms},
-		Disconnect:  1200 * ms,
-		PulseBreak:  Window{30 * ms, 105 * ms},
-		PulsePeriod: Window{83 * ms, 125 * ms},
-		Interdigit:  200 * ms,
+		Glitch:          35 * ms,
+		Wink:            wink,
+		Answer:          1000 * ms,
+		AnswerAfterWink: wink.Max + hooktime.Margin,
+		Flash:           Window{450 * ms, 550 * ms},
+		Disconnect:      1200 * ms,
+		PulseBreak:      Window{30 * ms, 105 * ms},
+		PulsePeriod:     Window{83 * ms, 125 * ms},
+		Interdigit:      200 * ms,
 	}
 }
 
-// longestLimit bounds how long, and so how many, changes can await a decision.
-const longestLimit = 30 * time.Second
+// forEnd returns the limits by which one end's signals are read.
+func (l Limits) forEnd(end End) Limits {
+	if end == Originating && l.CallerDisconnect != 0 {
+		l.Flash, l.Disconnect = Window{}, l.CallerDisconnect
+	}
+	if l.AnswerAfterWink != 0 {
+		l.AnswerAfterWink = max(l.AnswerAfterWink, l.Wink.Max+hooktime.Margin)
+	}
+	return l
+}
 
-// Validate tells what is wrong with the limits, if anything is.
+// Validate returns an error if a limit is out of range or contradicts another.
 func (l Limits) Validate() error {
 	for _, limit := range []struct {
 		name string
@@ -87,14 +111,18 @@ func (l Limits) Validate() error {
 		return fmt.Errorf("hook limits: Glitch is %v, but must be 1ms or more", l.Glitch)
 	case l.Answer <= l.Wink.Max:
 		return fmt.Errorf("hook limits: Answer (%v) must be longer than any wink (%v)", l.Answer, l.Wink)
+	case l.AnswerAfterWink < 0:
+		return fmt.Errorf("hook limits: AnswerAfterWink is %v, but must be zero or more", l.AnswerAfterWink)
+	case l.CallerDisconnect != 0 && l.CallerDisconnect <= max(l.Glitch, l.PulseBreak.Max):
+		return fmt.Errorf("hook limits: CallerDisconnect (%v) must be zero, or longer than any glitch or dial pulse", l.CallerDisconnect)
 	case l.Disconnect <= max(l.Glitch, l.Flash.Max, l.PulseBreak.Max):
 		return fmt.Errorf("hook limits: Disconnect (%v) must be longer than any glitch, flash or dial pulse", l.Disconnect)
 	case dials && l.PulsePeriod.IsZero():
 		return errors.New("hook limits: PulseBreak is set, so PulsePeriod must be too")
 	case dials && l.Interdigit < max(l.Glitch, l.PulsePeriod.Max-l.PulseBreak.Min):
 		return fmt.Errorf("hook limits: Interdigit (%v) must be longer than a glitch and the pause between two pulses", l.Interdigit)
-	case max(l.Answer, l.Disconnect, l.Interdigit) > longestLimit:
-		return fmt.Errorf("hook limits: Answer, Disconnect and Interdigit must be %v or less", longestLimit)
+	case max(l.Answer, l.Disconnect, l.CallerDisconnect, l.Interdigit) > hooktime.LongestLimit:
+		return fmt.Errorf("hook limits: Answer, Disconnect, CallerDisconnect and Interdigit must be %v or less", hooktime.LongestLimit)
 	}
 	return nil
 }

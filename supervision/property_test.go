@@ -124,13 +124,15 @@ func TestADigitCutOffIsInDoubt(t *testing.T) {
 
 func TestLimitsAreValidated(t *testing.T) {
 	for want, spoil := range map[string]func(*sv.Limits){
-		"Glitch is 0s":       func(l *sv.Limits) { l.Glitch = 0 },
-		"Wink is 400–350 ms": func(l *sv.Limits) { l.Wink.Min = 400 * ms },
-		"Answer (350ms)":     func(l *sv.Limits) { l.Answer = 350 * ms },
-		"Disconnect (550ms)": func(l *sv.Limits) { l.Disconnect = 550 * ms },
-		"PulsePeriod must":   func(l *sv.Limits) { l.PulsePeriod = sv.Window{} },
-		"Interdigit (0s)":    func(l *sv.Limits) { l.Interdigit = 0 },
-		"30s or less":        func(l *sv.Limits) { l.Answer = time.Hour },
+		"Glitch is 0s":             func(l *sv.Limits) { l.Glitch = 0 },
+		"Wink is 400–350 ms":       func(l *sv.Limits) { l.Wink.Min = 400 * ms },
+		"Answer (350ms)":           func(l *sv.Limits) { l.Answer = 350 * ms },
+		"Disconnect (550ms)":       func(l *sv.Limits) { l.Disconnect = 550 * ms },
+		"AnswerAfterWink is -1ms":  func(l *sv.Limits) { l.AnswerAfterWink = -ms },
+		"CallerDisconnect (105ms)": func(l *sv.Limits) { l.CallerDisconnect = 105 * ms },
+		"PulsePeriod must":         func(l *sv.Limits) { l.PulsePeriod = sv.Window{} },
+		"Interdigit (0s)":          func(l *sv.Limits) { l.Interdigit = 0 },
+		"30s or less":              func(l *sv.Limits) { l.Answer = time.Hour },
 	} {
 		l := sv.DefaultLimits()
 		spoil(&l)

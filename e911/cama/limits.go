@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/supervision"
 )
@@ -98,6 +99,9 @@ type Limits struct {
 	// FirstDigitTimeout and NextDigitTimeout are how long the tandem waits for
 	// the digits of a transfer.
 	FirstDigitTimeout, NextDigitTimeout time.Duration
+
+	// ackWink says that the terminating end sends a second wink, after the spills.
+	ackWink bool
 }
 
 const ms = time.Millisecond
@@ -109,6 +113,7 @@ func between(least, send, most time.Duration) Limit[time.Duration] {
 // Limits returns the trunk's table. For a trunk whose kind is not known, each
 // limit is wide enough for every kind.
 func (t Trunk) Limits() Limits {
+	hook := supervision.DefaultLimits()
 	l := Limits{
 		WinkTimeout:      between(4*time.Second, 4*time.Second, Forever),
 		Outpulse:         between(0, 120*ms, Forever),
@@ -124,14 +129,14 @@ func (t Trunk) Limits() Limits {
 		Release:          between(0, 1250*ms, Forever),
 
 		WinkDelay: between(0, 150*ms, 4*time.Second),
-		Wink:      between(100*ms, 250*ms, 350*ms),
+		Wink:      between(hook.Wink.Min, 250*ms, hook.Wink.Max),
 		Digit:     between(50*ms, 80*ms, Forever),
 		DigitGap:  between(50*ms, 80*ms, Forever),
 
-		Glitch:            35 * ms,
-		MinWink:           100 * ms,
-		MaxWink:           350 * ms,
-		Disconnect:        1200 * ms,
+		Glitch:            hook.Glitch,
+		MinWink:           hook.Wink.Min,
+		MaxWink:           hook.Wink.Max,
+		Disconnect:        hook.Disconnect,
 		CallerDisconnect:  300 * ms,
 		Guard:             750 * ms,
 		SpillTimeout:      5 * time.Second,
@@ -151,6 +156,7 @@ func (t Trunk) Limits() Limits {
 	case FGD:
 		l.Wink = between(140*ms, 250*ms, 290*ms)
 		l.Disconnect, l.Release.Send = 400*ms, 450*ms
+		l.ackWink = true
 	case PSAP, EMF:
 		l.WinkTimeout = between(16*time.Second, 18*time.Second, 20*time.Second)
 		l.KP = between(115*ms, 118*ms, 125*ms)
@@ -162,17 +168,20 @@ func (t Trunk) Limits() Limits {
 		l.DialTone = between(0, 150*ms, 4*time.Second)
 		l.AddedPartyHold = between(10*time.Second, 10500*ms, 11*time.Second)
 		l.TestHold = between(4*time.Second, 5*time.Second, 6*time.Second)
-		l.Flash = between(450*ms, 500*ms, 550*ms)
+		l.Flash = between(hook.Flash.Min, 500*ms, hook.Flash.Max)
 		l.TransferDelay = between(500*ms, 600*ms, Forever)
 		l.TestTone = between(0, 0, 20*time.Second)
 	}
 	return l
 }
 
-// Supervision returns the limits in the form that a supervision.Classifier takes.
+// Supervision returns the hook timing of the trunk. A supervision.Classifier with
+// these limits reads each end as a [Machine] does.
 func (l Limits) Supervision() supervision.Limits {
 	s := supervision.DefaultLimits()
-	s.Glitch, s.Disconnect = l.Glitch, l.Disconnect
+	s.Glitch, s.Disconnect, s.CallerDisconnect = l.Glitch, l.Disconnect, l.CallerDisconnect
+	s.AnswerAfterWink, s.AckWink = min(l.MaxWink+hooktime.Margin, hooktime.LongestLimit), l.ackWink
+	s.Answer = max(s.Answer, s.AnswerAfterWink)
 	s.Wink = supervision.Window{Min: l.Wink.Min, Max: l.Wink.Max}
 	s.Flash = supervision.Window{Min: l.Flash.Min, Max: l.Flash.Max}
 	return s

@@ -7,7 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/supervision"
 )
 
 // A Config describes one end of one trunk.
@@ -54,6 +56,8 @@ func (c *Config) validate() error {
 type Machine struct {
 	cfg  Config
 	role role
+	// timing is the part of cfg.Limits by which hook signals are told apart.
+	timing supervision.Limits
 
 	now time.Duration
 	out []Action
@@ -105,7 +109,7 @@ func NewMachine(cfg Config) (*Machine, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
 	}
-	m := &Machine{cfg: cfg}
+	m := &Machine{cfg: cfg, timing: cfg.Limits.Supervision()}
 	if cfg.End == Originating {
 		m.role = &originator{Machine: m}
 	} else {
@@ -190,6 +194,12 @@ func (m *Machine) acceptFarHook() {
 	lasted := m.raw.since - m.far.since
 	m.far = m.raw
 	m.role.farChanged(lasted)
+}
+
+// answerTime returns how long the terminating end must stay off-hook to have
+// answered, after the given winks.
+func (m *Machine) answerTime(winks hooktime.Winks) time.Duration {
+	return winks.AnswerTime(m.timing.Answer, m.timing.AnswerAfterWink, m.timing.AckWink)
 }
 
 // after sets the state's timer.

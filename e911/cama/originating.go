@@ -6,22 +6,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/tones"
 )
 
-const (
-	// steadyAfterSeizure is how long an off-hook must last, where a wink was due,
-	// to be no wink at all. It is generous, because taking a long wink for an
-	// answer would make its end a disconnect.
-	steadyAfterSeizure = time.Second
-	// answerMargin is added to the longest wink to give the shortest answer.
-	answerMargin = 100 * ms
-	// progressWindow is how long after the ANI a busy tone still means that the
-	// call failed, where there is no answer signal to tell.
-	progressWindow = 10 * time.Second
-)
+// progressWindow is how long after the ANI a busy tone still means that the call
+// failed, where there is no answer signal to tell.
+const progressWindow = 10 * time.Second
 
 // An originator is the role of the end that seizes the trunk.
 type originator struct {
@@ -40,6 +33,7 @@ type attempt struct {
 	// is a flash or a disconnect.
 	supervised   bool
 	acknowledged bool
+	winks        hooktime.Winks // the far end's, accepted or not
 	winkEnd      time.Duration
 	progressBy   time.Duration // the end of the progressWindow
 	outcome      Outcome       // if the call were to end now
@@ -151,6 +145,9 @@ func (o *originator) seize(spills []mf.Signals) {
 func (o *originator) farName() string { return o.cfg.Trunk.Equipment(Terminating) }
 
 func (o *originator) farChanged(lasted time.Duration) {
+	if o.state.inCall() && !o.supervised && !o.far.off {
+		o.winks.Add(lasted)
+	}
 	switch off := o.far.off; {
 	case o.state == Idle && off:
 		o.enter(Blocked)
@@ -191,12 +188,12 @@ func (o *originator) farHeld() timer {
 	case o.supervised && !off:
 		return timer{o.far.since + l.Disconnect, o.disconnected}
 	case o.state == Seized && off:
-		return timer{o.far.since + max(steadyAfterSeizure, l.MaxWink+answerMargin), o.offHookForWink}
+		return timer{o.far.since + o.answerTime(o.winks), o.offHookForWink}
 	case o.state == Seized:
 		return timer{o.own.since + l.WinkTimeout.Send + o.cfg.Latency, o.noWink}
 	case o.state == Ringing && off && !o.supervised:
 		// Taking a hit or a late wink for the answer would lose the call.
-		return timer{o.far.since + l.MaxWink + answerMargin, o.answered}
+		return timer{o.far.since + o.answerTime(o.winks), o.answered}
 	}
 	return timer{}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/tones"
 )
 
@@ -23,6 +24,7 @@ type terminator struct {
 
 // An arrival is what a terminator knows of the call in hand.
 type arrival struct {
+	winks        hooktime.Winks // this end's own
 	winkEnd      time.Duration
 	listening    bool // for spills
 	answerWanted bool
@@ -103,6 +105,7 @@ func (t *terminator) seized() {
 }
 
 func (t *terminator) wink(then func()) {
+	t.winks.Add(t.cfg.Limits.Wink.Send)
 	t.setHook(true)
 	t.after(t.cfg.Limits.Wink.Send, func() {
 		t.setHook(false)
@@ -249,7 +252,7 @@ func (t *terminator) flashCommand(c Command) error {
 	t.play("")
 	t.enter(Transferring)
 	// The tandem must be sure of the answer, or of the end of the last flash.
-	t.timer = timer{t.own.since + t.cfg.Limits.MaxWink + 2*answerMargin, t.flash}
+	t.timer = timer{t.own.since + t.answerTime(t.winks) + hooktime.Margin, t.flash}
 	return nil
 }
 
@@ -358,7 +361,7 @@ func (t *terminator) hangUp() error {
 		t.play(tones.Reorder)
 	}
 	patience := t.cfg.Limits.Disconnect + stuckTimeout
-	if t.outcome == Answered && t.cfg.Trunk.EndsAtPSAP() && t.now-t.call.AnsweredAt > t.cfg.Limits.MaxWink+answerMargin {
+	if t.outcome == Answered && t.cfg.Trunk.EndsAtPSAP() && t.now-t.call.AnsweredAt > t.answerTime(t.winks) {
 		// The tandem has seen the answer, and may be holding this PSAP as an added party.
 		patience = max(patience, t.cfg.Limits.AddedPartyHold.Send+t.cfg.Limits.Disconnect)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/e911/cama"
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
@@ -72,9 +73,17 @@ func keep[T any](g *gathering, list *[]T, v T, most int, name string) {
 // seized tells whether the call's seizure is in the recording.
 func (g *gathering) seized() bool { return len(g.offHook[orig]) > 0 && !g.offHook[orig][0].cut }
 
-// answered tells whether the terminating end has been off-hook for long.
-func (g *gathering) answered() bool {
-	return slices.ContainsFunc(g.offHook[term], func(p period) bool { return p.length() >= signalling.Answer })
+// answered reports whether an off-hook of the terminating end has lasted long
+// enough to be the answer. ackWink says that a second wink may be due.
+func (g *gathering) answered(ackWink bool) bool {
+	var winks hooktime.Winks
+	for _, p := range g.offHook[term] {
+		if p.length() >= winks.AnswerTime(signalling.Answer, signalling.AnswerAfterWink, ackWink) {
+			return true
+		}
+		winks.Add(p.length())
+	}
+	return false
 }
 
 func (g *gathering) inSpill(s pcm.Span) bool {

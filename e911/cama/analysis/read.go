@@ -7,14 +7,12 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/e911/cama"
+	"github.com/trunktone/trunktone/internal/hooktime"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/supervision"
 	"github.com/trunktone/trunktone/tones"
 )
-
-// shortestAnswer keeps a hit or a late wink from being taken for the answer.
-var shortestAnswer = anyTrunk.MaxWink + 100*ms
 
 // A reading is one call's signals, with the part that each plays.
 type reading struct {
@@ -63,7 +61,7 @@ func read(cfg *Config, v view, g *gathering, until, length time.Duration) (Resul
 		if v.of[orig].Hook {
 			return r.unseized()
 		}
-		if !slices.ContainsFunc(g.offHook[term], func(p period) bool { return p.length() >= anyTrunk.MinWink/2 }) {
+		if !slices.ContainsFunc(g.offHook[term], func(p period) bool { return hooktime.MayBeWink(p.length()) }) {
 			return Result{}, false
 		}
 	}
@@ -92,7 +90,7 @@ func (r *reading) forgetHooks() {
 // unseized reports a terminating end that was off-hook on an idle trunk.
 func (r *reading) unseized() (Result, bool) {
 	periods := r.offHook[term]
-	if len(periods) == 0 || periods[0].cut || periods[0].length() < shortestAnswer {
+	if len(periods) == 0 || periods[0].cut || periods[0].length() < signalling.AnswerAfterWink {
 		return Result{}, false
 	}
 	c := &r.result
@@ -186,32 +184,47 @@ func (r *reading) readStart() {
 		r.busy, periods = &periods[0], periods[1:]
 		r.step(pcm.Span{Start: r.busy.from}, term, "busy")
 	}
+	var winks hooktime.Winks
 	for i := range periods {
 		p := &periods[i]
+		answerTime := r.answerTime(winks, p)
+		winks.Add(p.length())
 		switch {
-		case p.from >= r.released[orig], r.justBegun(p):
+		case p.from >= r.released[orig], r.justBegun(p, answerTime):
 			return
 		case r.isEndOfWink(periods, i):
-		case r.isWink(periods, i):
+		case r.isWink(periods, i, answerTime):
 			if r.wink != nil {
 				r.blips = append(r.blips, *r.wink)
 			}
 			r.wink = p
-		case r.isAckWink(p):
+		case r.isAckWink(p, answerTime):
 			r.ackWink = p
-		case p.cut || p.length() >= shortestAnswer || p.to >= r.released[orig]:
+		case p.cut || p.length() >= answerTime:
 			r.answer = p
 			return
+		case p.to >= r.released[orig]:
+			return // the caller hung up in it, so its length is no fault
 		default:
 			r.blips = append(r.blips, *p)
 		}
 	}
 }
 
+// answerTime returns how long an off-hook must last to be the answer, after the
+// given winks. A spill shows that the first wink is past, even if it was not seen.
+func (r *reading) answerTime(winks hooktime.Winks, p *period) time.Duration {
+	afterSpill := len(r.result.Spills) > 0 && r.result.Spills[0].Start <= p.from
+	if afterSpill && winks == (hooktime.Winks{}) {
+		winks.Add(anyTrunk.Wink.Send)
+	}
+	return winks.AnswerTime(signalling.Answer, signalling.AnswerAfterWink, r.must(is(cama.FGD)))
+}
+
 // justBegun tells whether the audio ends too soon after an off-hook to say what it
 // is. A log alone ends with its last change, and so tells nothing by ending.
-func (r *reading) justBegun(p *period) bool {
-	return p.to == pcm.Never && !p.cut && r.until-p.from < shortestAnswer && r.of[orig].AudioUntil > p.from
+func (r *reading) justBegun(p *period, answerTime time.Duration) bool {
+	return p.to == pcm.Never && !p.cut && r.until-p.from < answerTime && r.of[orig].AudioUntil > p.from
 }
 
 // isEndOfWink tells whether the recording starts in a wink, and not just before a
@@ -230,7 +243,7 @@ func (r *reading) isEndOfWink(periods []period, i int) bool {
 // joined tells whether the recording starts with the trunk already seized.
 func (r *reading) joined() bool { return len(r.offHook[orig]) > 0 && r.offHook[orig][0].cut }
 
-func (r *reading) isWink(periods []period, i int) bool {
+func (r *reading) isWink(periods []period, i int, answerTime time.Duration) bool {
 	p, spills := periods[i], r.result.Spills
 	beforeSpill := len(spills) > 0 && p.from < spills[0].Start
 	switch {
@@ -240,7 +253,7 @@ func (r *reading) isWink(periods []period, i int) bool {
 		// Of two, the wink is the one that was long enough, or that was acted on.
 		soon := len(spills) == 0 && r.wink.length() < anyTrunk.MinWink && p.length() > r.wink.length()
 		return p.length() <= anyTrunk.MaxWink && (soon || beforeSpill && p.length() >= anyTrunk.MinWink)
-	case p.length() < signalling.Answer:
+	case p.length() < answerTime:
 		return r.seized() || len(spills) == 0 || beforeSpill
 	}
 	// One that is far too long is known by what follows it.
@@ -251,13 +264,12 @@ func (r *reading) isWink(periods []period, i int) bool {
 		periods[i+1].from < r.released[orig] && periods[i+1].from-p.to > anyTrunk.Disconnect
 }
 
-func (r *reading) isAckWink(p *period) bool {
+func (r *reading) isAckWink(p *period, answerTime time.Duration) bool {
 	if r.ackWink != nil || !r.may(is(cama.FGD)) || p.cut || p.to > r.released[orig] || p.to == pcm.Never {
 		return false
 	}
 	likeFirst := r.wink != nil && (p.length()-r.wink.length()).Abs() < anyTrunk.Glitch
-	return likeFirst || p.length() >= anyTrunk.MinWink && p.length() < shortestAnswer ||
-		r.must(is(cama.FGD)) && p.length() < signalling.Answer
+	return likeFirst || p.length() < answerTime && (p.length() >= anyTrunk.MinWink || r.must(is(cama.FGD)))
 }
 
 // readConversation tells the terminating end's flashes and hits from its disconnect.
@@ -284,7 +296,7 @@ func (r *reading) readConversation() {
 		}
 		switch {
 		case p.to == pcm.Never:
-		case next-p.to < anyTrunk.Disconnect && next <= r.released[orig]:
+		case !r.endsCall(p.to, next):
 			r.breaks[term] = append(r.breaks[term], between(p.to, next))
 		case next-p.to >= clearAfter && next < r.released[orig] && r.of[orig].Hook && r.mayBeHold(next-p.to):
 			r.unseen(unseenHold) // it came back in time, and the call goes on
@@ -295,6 +307,18 @@ func (r *reading) readConversation() {
 			return
 		}
 	}
+}
+
+// endsCall reports whether an on-hook of the terminating end is its disconnect,
+// and not a flash or a hit. One that is long enough only on this kind of trunk is
+// still a hit if the originating end did not act on it.
+func (r *reading) endsCall(from, to time.Duration) bool {
+	if to-from >= anyTrunk.Disconnect || r.released[orig] < to {
+		return true
+	}
+	longEnough := r.must(func(t cama.Trunk) bool { return to-from >= t.Limits().Disconnect })
+	actedOn := r.released[orig] < from+anyTrunk.Disconnect
+	return longEnough && actedOn
 }
 
 // winkFromGlitch takes the longest off-hook glitch for a wink that was far too

@@ -66,6 +66,8 @@ type track struct {
 	early gathering
 }
 
+func (t *track) mayBeFGD() bool { return t.cfg.Trunk == "" || t.cfg.Trunk == cama.FGD }
+
 func (t *track) add(dst []Result, by cama.End, event pipeline.Event) []Result {
 	span := event.When()
 	dst = t.advance(dst, span.Start)
@@ -143,7 +145,7 @@ func (t *track) closeIfOver(dst []Result, now time.Duration) []Result {
 		return dst
 	case held && t.hook[term].off:
 		due = idle + stuckAfter
-	case held, g.answered(), t.view.of[orig].Hook && len(g.spills) == 0:
+	case held, g.answered(t.mayBeFGD()), t.view.of[orig].Hook && len(g.spills) == 0:
 		due = idle + clearAfter
 	}
 	if now < due {
@@ -207,12 +209,12 @@ func (t *track) startsCall(e edge) bool {
 		return onHook >= anyTrunk.Disconnect || onHook >= anyTrunk.CallerDisconnect && !satThrough
 	case len(g.offHook[orig]) > 0:
 		return false
-	case g.answered():
+	case g.answered(t.mayBeFGD()):
 		return onHook >= anyTrunk.Disconnect || e.brief && onHook >= t.cfg.Trunk.Limits().Disconnect
 	case !e.brief || len(winks) == 0:
 		return false
 	default:
-		acknowledges := len(winks) == 1 && onHook < anyTrunk.SpillTimeout && (t.cfg.Trunk == "" || t.cfg.Trunk == cama.FGD)
+		acknowledges := len(winks) == 1 && onHook < anyTrunk.SpillTimeout && t.mayBeFGD()
 		return !acknowledges && onHook >= anyTrunk.Guard
 	}
 }
@@ -244,7 +246,7 @@ func (t *track) addSpill(dst []Result, by cama.End, s mf.Spill) []Result {
 func (t *track) goesOn(s mf.Spill) bool {
 	g := t.call
 	if len(g.spills) == 0 {
-		released := g.answered() && !t.hook[term].off
+		released := g.answered(t.mayBeFGD()) && !t.hook[term].off
 		return !released
 	}
 	var call cama.Call

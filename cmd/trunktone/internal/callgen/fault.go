@@ -122,7 +122,8 @@ var faultKinds = []faultKind{
 		p.limits.WinkDelay.Send, p.limits.WinkTimeout.Send = afterAnyCall, f.duration()
 	}},
 	{"no-ack-wink", "the spills are not acknowledged", "", 0, 0, []cama.Trunk{cama.FGD}, func(p *plan, _ Fault) {
-		p.edits = append(p.edits, dropSecondWink)
+		// With that wink missing, a shorter answer would be taken for it.
+		p.Talk, p.edits = max(p.Talk, p.limits.Supervision().Answer), append(p.edits, dropSecondWink)
 	}},
 	{"seize-busy", "a trunk that is off-hook is seized", "", 0, 0, nil, func(p *plan, _ Fault) { p.Busy, p.blind = true, true }},
 	{"outpulse", "from wink or ANI request to KP; below 0 is during the wink", "ms", -200, minute, nil, func(p *plan, f Fault) {
