@@ -23,12 +23,12 @@ func aliTable(t *testing.T, text string) string {
 
 // serveALI runs the server until the test ends, and returns its address. Nothing
 // reads its log after that, which must not hold it up.
-func serveALI(t *testing.T, table string) string {
+func serveALI(t *testing.T, table string, flags ...string) string {
 	ctx, stop := context.WithCancel(t.Context())
 	log, stderr := io.Pipe()
 	status := make(chan int, 1)
 	args := []string{"ali", "serve", "--records", aliTable(t, table), "--area-codes", "0=312", "--listen", ":0"}
-	go func() { status <- run(ctx, args, nil, io.Discard, stderr) }()
+	go func() { status <- run(ctx, append(args, flags...), nil, io.Discard, stderr) }()
 	t.Cleanup(func() {
 		log.Close()
 		stop()
