@@ -10,9 +10,11 @@
 // A [Writer] writes WAV or headerless audio.
 //
 // Rates run from [pcm.MinRate] to [pcm.MaxRate], and a recording has at most
-// [MaxChannels] channels. An MP3 without a LAME tag does not say how much
-// silence its encoder put first; the usual amount is taken off, and another
-// encoder can shift all times by some tens of milliseconds.
+// [MaxChannels] channels.
+//
+// An MP3 encoder adds silence at the start, which a Reader removes. A file with no
+// LAME tag does not say how much was added, so the usual amount is removed. If its
+// encoder added another amount, all times are off by some tens of milliseconds.
 package audiofile
 
 import (

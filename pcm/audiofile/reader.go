@@ -28,6 +28,9 @@ type Reader struct {
 	unread  []float32
 	err     error
 	closers []func() error
+
+	started bool // some audio has been read
+	sourced int  // the channel that has been read as a Source, or 0
 }
 
 // Open opens the recording at path, as [NewReader] does. Its errors are of type
@@ -59,9 +62,11 @@ func open(path string, start func(*os.File) (*Reader, error)) (*Reader, error) {
 }
 
 // NewReader reads the header of the recording in src, which may be a pipe. The
-// name, which may be empty, matters only when there is no header: see
-// [FormatByExtension]. Give a file as the [*os.File] itself where you can: its
-// size then checks the header, and ffmpeg needs no copy of it.
+// name may be empty. It matters only when there is no header: see
+// [FormatByExtension].
+//
+// Where you can, give a file as the [*os.File] itself. The length in the header is
+// then checked against the file's size, and ffmpeg can read the file directly.
 func NewReader(src io.Reader, name string) (*Reader, error) {
 	in := newInput(src)
 	r, err := identify(in, name)
@@ -94,8 +99,9 @@ func (r *Reader) Warnings() []string { return slices.Clone(r.in.warnings) }
 
 // Read puts the next samples of each channel, at the recording's own rate, in
 // the slice for that channel, and returns how many each got. A nil slice skips
-// its channel. Read waits only when it has nothing, so it suits a live pipe. At
-// the end it returns 0 and [io.EOF].
+// its channel, whose samples are then gone for good. Read returns whatever has
+// come without waiting to fill the slices, so it suits a live pipe. At the end it
+// returns 0 and [io.EOF].
 func (r *Reader) Read(channels [][]float32) (n int, err error) {
 	stride := r.format.Channels
 	if len(channels) != stride {
@@ -122,7 +128,7 @@ func (r *Reader) Read(channels [][]float32) (n int, err error) {
 			gather(samples[:n], r.unread[c:], stride)
 		}
 	}
-	r.unread = r.unread[n*stride:]
+	r.unread, r.started = r.unread[n*stride:], r.started || n > 0
 	return n, nil
 }
 
@@ -132,14 +138,20 @@ func gather(dst, src []float32, stride int) {
 	}
 }
 
-// Channel returns one channel, counted from 1, at [pcm.Rate]. Reading it
-// consumes the recording; for several channels use [Reader.Read]. If there is
-// no such channel, the Source's first Read says so.
+// Channel returns one channel, counted from 1, at [pcm.Rate]. If there is no such
+// channel, the Source's first Read says so.
+//
+// A recording is read only once, and reading one channel passes over the others.
+// So the Source fails if another channel has been read in this way, or if all the
+// audio had been read before it started.
+//
+// For several channels use [Reader.Read], or open the recording once for each.
+// Package recording decodes all channels in one pass.
 func (r *Reader) Channel(number int) pcm.Source {
 	if number < 1 || number > r.format.Channels {
 		return failed{fmt.Errorf("there is no channel %d: the recording has %d, counted from 1", number, r.format.Channels)}
 	}
-	src, err := pcm.Resample(&channel{r, make([][]float32, r.format.Channels), number - 1}, r.format.RateHz, pcm.Rate)
+	src, err := pcm.Resample(&channel{reader: r, buffers: make([][]float32, r.format.Channels), index: number - 1}, r.format.RateHz, pcm.Rate)
 	if err != nil {
 		return failed{err}
 	}
@@ -150,14 +162,23 @@ type channel struct {
 	reader  *Reader
 	buffers [][]float32
 	index   int
+	started bool
 }
 
 func (c *channel) Read(samples []float32) (int, error) {
 	if len(samples) == 0 {
 		return 0, nil
 	}
-	c.buffers[c.index] = samples
-	return c.reader.Read(c.buffers)
+	r, number := c.reader, c.index+1
+	if r.sourced != 0 && r.sourced != number {
+		return 0, fmt.Errorf("channel %d was passed over in reading channel %d: open the recording again, or read both channels together", number, r.sourced)
+	}
+	r.sourced, c.buffers[c.index] = number, samples
+	n, err := r.Read(c.buffers)
+	if c.started = c.started || n > 0; errors.Is(err, io.EOF) && r.started && !c.started {
+		return 0, fmt.Errorf("channel %d has nothing left, since the recording has been read to its end: open it again", number)
+	}
+	return n, err
 }
 
 type failed struct{ err error }
