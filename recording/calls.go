@@ -47,14 +47,14 @@ func (d *decoder) trunkOf(ch *Channel) *trunk {
 	t := f.trunks[number]
 	if t == nil || len(t.channels) == 2 {
 		analyzer, _ := analysis.NewAnalyzer(d.opts.Calls) // newDecoder has tried it
-		if t != nil {
+		if t != nil { // a third stream of one call is analysed alone
 			number = -ch.Number
 		}
 		t = &trunk{Analyzer: analyzer, number: number}
 		f.trunks[number] = t
 	}
 	f.join(t, ch)
-	f.gather(t)
+	f.joinPeer(t)
 	return t
 }
 
@@ -71,8 +71,8 @@ func (f *callFinder) join(t *trunk, ch *Channel) {
 	t.describe()
 }
 
-// gather gives a trunk its other channel, which may never have an event.
-func (f *callFinder) gather(t *trunk) {
+// joinPeer gives a trunk its other channel, which may never have an event.
+func (f *callFinder) joinPeer(t *trunk) {
 	for ch := range f.waiting {
 		if len(t.channels) < 2 && f.numberOf(ch) == t.number {
 			f.join(t, ch)
@@ -106,7 +106,7 @@ func (d *decoder) findCalls(settled time.Duration) {
 	f := &d.calls
 	var calls []Event
 	for number, t := range f.trunks {
-		f.gather(t)
+		f.joinPeer(t)
 		t.describe()
 		if slices.ContainsFunc(t.channels, func(cd *channelDecoder) bool { return !cd.over(settled) }) {
 			f.results = t.Settle(f.results[:0], settled)

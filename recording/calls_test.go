@@ -41,7 +41,7 @@ func TestACaptureGivesTheSameCallAndVerdict(t *testing.T) {
 				300 * ms: offHook, c.winkEnd: onHook, 3000 * ms: offHook, 5000 * ms: flash, 7300 * ms: onHook,
 			}}
 			opts := recording.Options{Duplex: c.duplex, Check: true, Calls: analysis.Config{Format: cama.Format{Trunk: cama.PSAP}}}
-			h := run(t, opts, pcap(t, tandem, psap))
+			h := run(t, opts, pcap(tandem, psap))
 			require.Len(t, h.calls, 1)
 			assert.Regexp(t, "^psap call, "+c.want+".*, answered, transfer no-dial-tone, released by the tandem$", h.calls[0].String())
 			assert.Equal(t, c.breaches, h.breaches)

@@ -12,7 +12,6 @@ import (
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/capture"
-	"github.com/trunktone/trunktone/pipeline"
 	"github.com/trunktone/trunktone/supervision"
 )
 
@@ -26,14 +25,25 @@ type rtpChannel struct {
 	next      capture.Piece
 	samples   []float32
 	described capture.Stream
+	hook      *liveHook // nil unless the pipeline is live and the hook states are RTP events
+}
+
+// An rtpSource is a capture.Reader or a capture.Receiver.
+type rtpSource interface {
+	Stream(channel int) capture.Stream
+	Warnings() []string
 }
 
 // rtpStreams hands the pieces of RTP streams to the decoders of their channels.
 type rtpStreams struct {
 	*decoder
-	reader  *capture.Reader
+	source  rtpSource
 	streams map[int]*rtpChannel
 	unknown [256]bool // event codes that have been warned of
+}
+
+func newRTPStreams(d *decoder, source rtpSource) *rtpStreams {
+	return &rtpStreams{decoder: d, source: source, streams: map[int]*rtpChannel{}}
 }
 
 func (d *decoder) readCapture(ctx context.Context) error {
@@ -42,39 +52,50 @@ func (d *decoder) readCapture(ctx context.Context) error {
 		return err
 	}
 	d.begin("packet capture", 0, 0)
-	c := &rtpStreams{decoder: d, reader: reader, streams: map[int]*rtpChannel{}}
+	streams := newRTPStreams(d, reader)
 	var settled time.Duration
-	for {
-		piece, err := reader.Next()
-		if err == nil && d.wants(piece.Channel) {
-			err = c.take(piece)
+	for err == nil {
+		var piece capture.Piece
+		if piece, err = reader.Next(); err == nil {
+			err = streams.take(piece)
 		}
-		if err != nil {
-			return cmp.Or(c.finish(err), ctx.Err())
-		}
-		if now := reader.Settled(); now >= settled+settleEvery {
+		if now := reader.Settled(); err == nil && now >= settled+settleEvery {
 			settled = now
-			c.catchUp(now)
-			if err := d.checkpoint(ctx, now); err != nil {
-				return err
-			}
+			streams.catchUp(now)
+			err = d.checkpoint(ctx, now)
 		}
 	}
+	d.passWarnings(reader.Warnings())
+	if !errors.Is(err, io.EOF) {
+		return err
+	}
+	if count := len(reader.Streams()); d.opts.Channel > count {
+		return d.noSuchChannel(count)
+	}
+	return ctx.Err()
 }
 
 func (c *rtpStreams) take(piece capture.Piece) error {
 	cd := c.streams[piece.Channel]
+	if cd == nil {
+		if piece.Kind == capture.Begin && c.wants(piece.Channel) {
+			return c.beginStream(piece)
+		}
+		return nil
+	}
 	switch piece.Kind {
-	case capture.Begin:
-		return c.beginStream(piece)
 	case capture.Signal:
-		if code := piece.Event.Code; !signal(cd.stream, piece.Span, piece.Event) && !c.unknown[code] {
+		if code := piece.Event.Code; !cd.signal(piece.Span, piece.Event) && !c.unknown[code] {
 			c.unknown[code] = true
 			c.warnf("RTP events with code %d have no meaning here, and are left out", code)
 		}
 	case capture.End:
 		c.play(cd, pcm.Never)
 		c.describe(cd)
+		if cd.hook != nil {
+			cd.hook.idle(cd.stream.Now())
+			c.close(cd.hook.channelDecoder)
+		}
 		c.close(cd.channelDecoder)
 		delete(c.streams, piece.Channel)
 	default:
@@ -86,7 +107,7 @@ func (c *rtpStreams) take(piece capture.Piece) error {
 
 func (c *rtpStreams) beginStream(piece capture.Piece) error {
 	ch := Channel{File: c.whole.File, Number: piece.Channel, Audio: true}
-	stream := c.reader.Stream(ch.Number)
+	stream := c.source.Stream(ch.Number)
 	c.label(&ch, stream)
 	cfg := c.pipeline
 	cfg.OutOfBandDelay = time.Millisecond
@@ -98,20 +119,25 @@ func (c *rtpStreams) beginStream(piece capture.Piece) error {
 		cd.hookError = rtpError
 	}
 	cd.idle(piece.Start)
-	c.streams[piece.Channel] = &rtpChannel{channelDecoder: cd, described: stream}
-	return nil
+	opened := &rtpChannel{channelDecoder: cd, described: stream}
+	if c.streams[piece.Channel] = opened; cfg.Live && !cd.sf {
+		opened.hook, err = c.openLiveHook(cd.Channel)
+	}
+	return err
 }
 
 // describe brings a channel up to date: a stream can find its peer at any time.
 func (c *rtpStreams) describe(cd *rtpChannel) {
-	if stream := c.reader.Stream(cd.Number); stream != cd.described {
+	if stream := c.source.Stream(cd.Number); stream != cd.described {
 		cd.described = stream
 		c.label(cd.Channel, stream)
 	}
 }
 
 func (c *rtpStreams) label(ch *Channel, stream capture.Stream) {
-	ch.Label = fmt.Sprintf("%v to %v, %s", stream.From, stream.To, cmp.Or(stream.Codec, "events only"))
+	if ch.Label = cmp.Or(stream.Codec, "events only"); stream.From.IsValid() {
+		ch.Label = fmt.Sprintf("%v to %v, %s", stream.From, stream.To, ch.Label)
+	}
 	if ch.Trunk = ch.Number; stream.Peer != 0 {
 		ch.Trunk = min(ch.Number, stream.Peer)
 		ch.Label += fmt.Sprintf(", paired with channel %d", stream.Peer)
@@ -140,31 +166,30 @@ func (c *rtpStreams) play(cd *rtpChannel, until time.Duration) {
 		c.push(cd.channelDecoder, cd.samples)
 		cd.next = capture.Piece{}
 	case piece.Kind == capture.Gap:
+		if cd.hook != nil {
+			cd.hook.idle(piece.Start)
+			cd.hook.events = cd.hook.stream.Skip(cd.hook.events, piece.Duration)
+		}
 		cd.events = cd.stream.Lose(cd.events, piece.Duration, piece.Reason)
 		cd.next = capture.Piece{}
 	}
 }
 
+// catchUp decodes every stream as far as a time before which no piece is to come.
 func (c *rtpStreams) catchUp(now time.Duration) {
 	for _, open := range c.channels {
-		c.play(c.streams[open.Number], now)
-		c.describe(c.streams[open.Number])
+		if cd := c.streams[open.Number]; cd.channelDecoder == open { // and not its liveHook
+			c.play(cd, now)
+			c.describe(cd)
+			if cd.hook != nil {
+				cd.hook.advance(cd.stream.Now())
+			}
+		}
 	}
-	c.passWarnings(c.reader.Warnings())
+	c.passWarnings(c.source.Warnings())
 }
 
-func (c *rtpStreams) finish(err error) error {
-	c.passWarnings(c.reader.Warnings())
-	if !errors.Is(err, io.EOF) {
-		return err
-	}
-	if count := len(c.reader.Streams()); c.opts.Channel > count {
-		return c.noSuchChannel(count)
-	}
-	return nil
-}
-
-// Event codes of RFC 4733 and its companion for trunks, and those that older
+// Event codes of RFC 4733 and RFC 5244, which adds those of trunks, and those that older
 // gateways still send.
 const (
 	codeFlash                = 16
@@ -180,8 +205,12 @@ var signalsByCode = map[uint8]mf.Signal{
 	138: mf.KP, 141: mf.ST,
 }
 
-// signal gives a stream an RTP event, and tells whether its code is known.
-func signal(stream *pipeline.Stream, span pcm.Span, ev capture.Event) bool {
+// signal gives the channel an RTP event, and tells whether its code is known.
+func (cd *rtpChannel) signal(span pcm.Span, ev capture.Event) bool {
+	stream, observe := cd.stream, cd.stream.Hook
+	if cd.hook != nil {
+		observe = cd.hook.observe
+	}
 	const halfPowerDB = 3.01 // the volume is that of both tones
 	levels := [2]pcm.DBm0{ev.Volume - halfPowerDB, ev.Volume - halfPowerDB}
 	control, isControl := signalsByCode[ev.Code]
@@ -195,11 +224,11 @@ func signal(stream *pipeline.Stream, span pcm.Span, ev capture.Event) bool {
 	case code == codeFlash:
 		stream.HookSignal(supervision.Event{Span: span, Kind: supervision.Flash, CutEnd: ev.Unfinished})
 	case code >= codeABCD && code <= codeLastABCD:
-		stream.Hook(supervision.Change{At: span.Start, State: supervision.State(code - codeABCD)})
+		observe(supervision.Change{At: span.Start, State: supervision.State(code - codeABCD)})
 	case code == codeWinkOn:
-		stream.Hook(supervision.Change{At: span.Start, State: supervision.OffHook})
+		observe(supervision.Change{At: span.Start, State: supervision.OffHook})
 	case code == codeWinkOver:
-		stream.Hook(supervision.Change{At: span.Start, State: supervision.OnHook})
+		observe(supervision.Change{At: span.Start, State: supervision.OnHook})
 	default:
 		return false
 	}

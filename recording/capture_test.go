@@ -12,13 +12,16 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pcm/capture"
 	"github.com/trunktone/trunktone/recording"
 )
 
-const packetTime = 20 * ms
+const (
+	packetTime = 20 * ms
+	eventType  = 101
+)
 
 // A gateway is one direction of a call: audio, with RTP events by their start.
 type gateway struct {
@@ -28,37 +31,46 @@ type gateway struct {
 	sequence uint16
 }
 
-// pcap returns a capture, without SIP, of two gateways that talk to each other.
-func pcap(t testing.TB, gateways ...*gateway) []byte {
-	var file bytes.Buffer
-	w := pcapgo.NewWriter(&file)
-	require.NoError(t, w.WriteFileHeader(65535, layers.LinkTypeRaw))
+// rtpPackets returns what an originating gateway sends, and a terminating one.
+func rtpPackets(gateways ...*gateway) (packets []capture.Packet) {
 	send := func(from int, now, stamp time.Duration, payloadType uint8, payload []byte) {
 		g := gateways[from]
-		if g.sequence++; now > 0 && now == g.lostAt {
-			return
+		if g.sequence++; now == 0 || now != g.lostAt {
+			packets = append(packets, capture.Packet{
+				From: capture.Originating + capture.Role(from), Arrival: now, PayloadType: payloadType,
+				SequenceNumber: g.sequence, Timestamp: uint32(pcm.Samples(stamp)), SSRC: uint32(1 + from), Payload: payload,
+			})
 		}
-		header := rtp.Header{Version: 2, PayloadType: payloadType, SequenceNumber: g.sequence, Timestamp: uint32(pcm.Samples(stamp)), SSRC: uint32(1 + from)}
-		packet, err := (&rtp.Packet{Header: header, Payload: payload}).Marshal()
-		require.NoError(t, err)
-		ip := &layers.IPv4{Version: 4, TTL: 9, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{192, 0, 2, byte(1 + from)}, DstIP: net.IP{192, 0, 2, byte(2 - from)}}
-		frame := gopacket.NewSerializeBuffer()
-		require.NoError(t, gopacket.SerializeLayers(frame, gopacket.SerializeOptions{FixLengths: true},
-			ip, &layers.UDP{SrcPort: 4000, DstPort: 4000}, gopacket.Payload(packet)))
-		size := len(frame.Bytes())
-		require.NoError(t, w.WritePacket(gopacket.CaptureInfo{Timestamp: time.Unix(1e9, int64(now)), CaptureLength: size, Length: size}, frame.Bytes()))
 	}
 	for now := time.Duration(0); pcm.Samples(now) < int64(len(gateways[0].audio)); now += packetTime {
 		for from, g := range gateways {
 			send(from, now, now, 0, pcm.EncodeULaw(nil, g.audio[pcm.Samples(now):pcm.Samples(now+packetTime)]))
-			for packets := 1; packets <= 3; packets++ {
-				lasted := time.Duration(packets) * packetTime
+			for reports := 1; reports <= 3; reports++ {
+				lasted := time.Duration(reports) * packetTime
 				if code, ok := g.events[now-lasted]; ok {
 					const end, volume = 0x80, 7
-					send(from, now, now-lasted, 101, binary.BigEndian.AppendUint16([]byte{code, byte(packets/3*end | volume)}, uint16(pcm.Samples(lasted))))
+					send(from, now, now-lasted, eventType, binary.BigEndian.AppendUint16([]byte{code, byte(reports/3*end | volume)}, uint16(pcm.Samples(lasted))))
 				}
 			}
 		}
+	}
+	return packets
+}
+
+// pcap returns a capture, without SIP, of two gateways that talk to each other.
+func pcap(gateways ...*gateway) []byte {
+	var file bytes.Buffer
+	w := pcapgo.NewWriter(&file)
+	check(w.WriteFileHeader(65535, layers.LinkTypeRaw))
+	for _, p := range rtpPackets(gateways...) {
+		header := rtp.Header{Version: 2, PayloadType: p.PayloadType, SequenceNumber: p.SequenceNumber, Timestamp: p.Timestamp, SSRC: p.SSRC}
+		packet := must((&rtp.Packet{Header: header, Payload: p.Payload}).Marshal())
+		ip := &layers.IPv4{Version: 4, TTL: 9, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{192, 0, 2, byte(p.SSRC)}, DstIP: net.IP{192, 0, 2, byte(3 - p.SSRC)}}
+		frame := gopacket.NewSerializeBuffer()
+		check(gopacket.SerializeLayers(frame, gopacket.SerializeOptions{FixLengths: true},
+			ip, &layers.UDP{SrcPort: 4000, DstPort: 4000}, gopacket.Payload(packet)))
+		size := len(frame.Bytes())
+		check(w.WritePacket(gopacket.CaptureInfo{Timestamp: time.Unix(1e9, int64(p.Arrival)), CaptureLength: size, Length: size}, frame.Bytes()))
 	}
 	return file.Bytes()
 }
@@ -71,7 +83,7 @@ func TestRTPEventsCarryAWholeCall(t *testing.T) {
 	psap := &gateway{audio: sound(7, 4020*ms, "*"), events: map[time.Duration]uint8{
 		300 * ms: 160, 540 * ms: 161, 2000 * ms: offHook, 3000 * ms: flash, 4000 * ms: star, 4500 * ms: 200,
 	}}
-	h := run(t, recording.Options{Duplex: true}, pcap(t, office, psap))
+	h := run(t, recording.Options{Duplex: true}, pcap(office, psap))
 	assert.Equal(t, []string{
 		"0.1 1o seize", "0.3 2t wink", "0.7 1o KP 911 ST", "2.0 2t answer", "3.0 2t flash", "4.0 2t *", "5.0 1o disconnect",
 	}, h.lines)
@@ -80,6 +92,6 @@ func TestRTPEventsCarryAWholeCall(t *testing.T) {
 }
 
 func TestALostPacketIsNamedBesideItsSpill(t *testing.T) {
-	h := run(t, recording.Options{}, pcap(t, &gateway{audio: sound(3, 500*ms, "KP 0 5550142 ST"), lostAt: 1000 * ms}))
+	h := run(t, recording.Options{}, pcap(&gateway{audio: sound(3, 500*ms, "KP 0 5550142 ST"), lostAt: 1000 * ms}))
 	assert.Equal(t, []string{"0.5 1 KP 05550142 ST?", "1.0 1 gap"}, h.lines)
 }

@@ -6,6 +6,9 @@
 // adds an analysis.Result for each call once that call is over. The commands
 // "trunktone decode" and "trunktone check" print what it yields.
 //
+// An [RTPDecoder] does the same for a gateway, which hands it the RTP packets of a
+// call as they arrive.
+//
 // Memory does not grow with the length of a recording. The one exception is an
 // A/B log that is a stream or is sorted by channel, whose changes are all kept.
 package recording

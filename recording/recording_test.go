@@ -66,7 +66,7 @@ func (h *transcript) add(r recording.Event) {
 func (h *transcript) addSignal(r recording.Event) {
 	start := r.Event.When().Start
 	if start < h.settled {
-		h.disorder = append(h.disorder, r.Event.String())
+		h.disorder = append(h.disorder, r.String())
 	}
 	h.settled = max(h.settled, start)
 	var what string
@@ -180,25 +180,23 @@ func TestADamagedLogIsDecodedAsFarAsItIsSound(t *testing.T) {
 }
 
 // t1File returns a T1 with audio and changes of hook, on then off, in one slot.
-func t1File(t testing.TB, format t1.Format, slot int, samples []float32, changeAt ...time.Duration) []byte {
+func t1File(format t1.Format, slot int, samples []float32, changeAt ...time.Duration) []byte {
 	var file bytes.Buffer
-	framer, err := t1.NewFramer(&file, format)
-	require.NoError(t, err)
+	framer := must(t1.NewFramer(&file, format))
 	audio := make([][]float32, t1.Slots)
 	audio[slot] = samples
 	var changes []t1.Change
 	for i, at := range changeAt {
 		changes = append(changes, t1.Change{At: at, Slot: slot, ABCD: uint8(15 * (1 - i%2))})
 	}
-	_, err = framer.Write(audio, changes)
-	require.NoError(t, err)
-	require.NoError(t, framer.Flush())
+	must(framer.Write(audio, changes))
+	check(framer.Flush())
 	return file.Bytes()
 }
 
 func TestTwoT1FilesMakeTrunks(t *testing.T) {
-	near := t1File(t, t1.ESF, 4, sound(2, 700*ms, "KP 8 ST"), 100*ms)
-	far := t1File(t, t1.D4, 4, sound(4, 3500*ms, "1"), 300*ms, 550*ms, 2500*ms)
+	near := t1File(t1.ESF, 4, sound(2, 700*ms, "KP 8 ST"), 100*ms)
+	far := t1File(t1.D4, 4, sound(4, 3500*ms, "1"), 300*ms, 550*ms, 2500*ms)
 	h := transcribe(t, recording.Input{Name: save(t, near), Far: stream(far)}, recording.Options{})
 	require.NoError(t, h.err)
 	assert.Equal(t, []string{"0.1 5o seize", "0.3 5t wink", "0.7 5o KP 8 ST", "2.5 5t answer", "3.5 5t 1"}, h.lines)
@@ -209,7 +207,7 @@ func TestTwoT1FilesMakeTrunks(t *testing.T) {
 
 func TestAT1SlipIsReportedAndPutsItsSpillInDoubt(t *testing.T) {
 	const bytesPerSecond = 193000
-	file := t1File(t, t1.ESF, 23, sound(3, 500*ms, "KP 0 5550142 ST"))
+	file := t1File(t1.ESF, 23, sound(3, 500*ms, "KP 0 5550142 ST"))
 	h := run(t, recording.Options{}, append(file[:bytesPerSecond:bytesPerSecond], file[bytesPerSecond+5:]...))
 	assert.Equal(t, []string{"0.5 24 KP 05550142 ST?", "1.0 0 loss-of-frame", "1.0 0 gap"}, h.lines)
 	assert.Contains(t, strings.Join(h.warnings, "\n"), "1 frame slip")
@@ -217,7 +215,7 @@ func TestAT1SlipIsReportedAndPutsItsSpillInDoubt(t *testing.T) {
 
 func TestALongAlarmComesInParts(t *testing.T) {
 	blue := io.LimitReader(ones{}, 66*193000)
-	in := recording.Input{Reader: io.MultiReader(bytes.NewReader(t1File(t, t1.D4, 0, sound(1, 100*ms, "1"))), blue)}
+	in := recording.Input{Reader: io.MultiReader(bytes.NewReader(t1File(t1.D4, 0, sound(1, 100*ms, "1"))), blue)}
 	h := transcribe(t, in, recording.Options{Channel: 1})
 	require.NoError(t, h.err)
 	assert.Equal(t, 2, strings.Count(strings.Join(h.lines, "\n"), "blue"), h.lines)
@@ -229,8 +227,8 @@ func TestALongAlarmComesInParts(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add(wav(sound(1, 0, "KP 7 ST")[:4000]))
 	f.Add([]byte(callLog))
-	f.Add(pcap(f, &gateway{audio: sound(1, 0, "3")[:1600], events: map[time.Duration]uint8{20 * ms: 3, 100 * ms: 159}}))
-	f.Add(t1File(f, t1.D4, 0, make([]float32, 500), 10*ms))
+	f.Add(pcap(&gateway{audio: sound(1, 0, "3")[:1600], events: map[time.Duration]uint8{20 * ms: 3, 100 * ms: 159}}))
+	f.Add(t1File(t1.D4, 0, make([]float32, 500), 10*ms))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		if h := transcribe(t, *stream(content), recording.Options{}); h.err != nil {
 			require.ErrorContains(t, h.err, "decode the stream: ")

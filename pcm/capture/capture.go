@@ -6,16 +6,21 @@
 // order of time, counted from the capture's first packet: PCMU, PCMA and L16
 // audio at 8 kHz, the gaps where packets were lost, and RFC 4733 events.
 //
-// Packets are put in order of sequence number and placed by timestamp. Their
-// time of arrival only sets where a stream starts, and where it goes on when its
-// timestamps jump.
+// A [Receiver] gives the same pieces for packets that a gateway hands it as they
+// arrive. For signals and calls in place of audio, use package recording.
 //
-// Memory does not grow with the capture's length, because the Reader waits only
-// so long: a second for a packet that is out of order, and ten for a stream that
-// has gone quiet. The start of a longer outage is therefore yielded as silence,
-// and only its end as a gap; a warning gives the whole. SRTP, tunnels, redundant
-// payloads (RFC 2198), and SIP that is encrypted or split across TCP segments
-// are not read.
+// Packets are put in order by their sequence numbers, and placed in time by their
+// timestamps. The time of arrival is used only for a stream's first packet, and
+// for the packet after a jump in the timestamps.
+//
+// Memory does not grow with the capture's length, because the Reader limits its
+// waiting. It waits one second for a packet that is out of order, and ten seconds
+// for a stream that has gone quiet. After that it takes the stream to be silent.
+// If the next packet shows that packets were lost, only the end of the outage can
+// still be marked as a gap, and a warning gives its whole length.
+//
+// These are not read: SRTP, tunnels, redundant payloads (RFC 2198), and SIP that
+// is encrypted or split across TCP segments.
 package capture
 
 import (
@@ -25,7 +30,8 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// Limits on a capture. Past them, [Reader.Next] yields what it has and then an error.
+// Limits on a capture. When one is passed, [Reader.Next] returns the pieces read so
+// far, and then an error.
 const (
 	MaxStreams     = 50000 // in all
 	MaxOpenStreams = 1000  // sending at the same time
@@ -35,14 +41,14 @@ const (
 //
 // A channel's first piece is a [Begin] and its last an [End]. Between them its
 // [Audio], [Gap] and [Idle] pieces follow one another without hole or overlap,
-// and its [Signal] pieces lie over those.
+// and its [Signal] pieces overlap those in time.
 type Piece struct {
 	pcm.Span
 	Channel int // counted from 1
 	Kind    Kind
-	Samples []float32 // of Audio; valid until the next call of [Reader.Next]
-	Reason  string    // for a Gap
-	Event   Event     // of a Signal
+	Samples []float32 // Audio has these; they are valid until the next call of [Reader.Next]
+	Reason  string    // why a Gap has no audio
+	Event   Event     // what a Signal is
 }
 
 // A Kind says what a [Piece] is.
@@ -54,10 +60,10 @@ const (
 	// Audio is samples at [pcm.Rate]. Silence that the sender suppressed is
 	// audio too, for up to 30 s at a time.
 	Audio
-	// Gap is time whose packets were lost.
+	// Gap is time whose packets were lost, or came too late to be used.
 	Gap
-	// Idle is time with nothing to hear, and nothing lost: the rest of a long
-	// silence, or audio that cannot be decoded.
+	// Idle is time that has no samples, though no packet was lost. It is suppressed
+	// silence after the first 30 s, or audio in a codec that cannot be decoded.
 	Idle
 	// Signal is an RFC 4733 event: one piece for each press, however it was sent.
 	Signal
@@ -77,8 +83,10 @@ func (k Kind) String() string {
 type Event struct {
 	Code   uint8    // 0 to 15 are the DTMF keys
 	Volume pcm.DBm0 // 0 to −63
-	// Unfinished is set if no end packet came within ten seconds of the start,
-	// so that the event may have lasted longer than its piece.
+	// Unfinished is set if no end packet came in time, so that the event may have
+	// lasted longer than its piece. A [Reader] waits ten seconds from the start. A
+	// [Receiver] also gives up half a second after the event's last packet, and
+	// gives a state of the ABCD bits (codes 144 to 159) without waiting at all.
 	Unfinished bool
 }
 
@@ -86,12 +94,12 @@ type Event struct {
 type Stream struct {
 	Channel  int
 	From, To netip.AddrPort
-	SSRC     uint32 // the first, since a sender can change it in mid-call
-	Codec    string // as "PCMU"; the first, and empty while there are only events
+	SSRC     uint32 // of the first packet; a sender can change it in mid-call
+	Codec    string // of the first audio, such as "PCMU"; empty if there are only events
 	Decoded  bool   // some of the audio could be decoded
 	Peer     int    // the channel of the other direction, or 0
 	Role     Role   // of the sender
-	CallID   string // from SIP, or empty; anyone's text, so quote it
+	CallID   string // from SIP, or empty; it is untrusted text, so quote it to print it
 }
 
 func (s Stream) String() string {
@@ -99,13 +107,16 @@ func (s Stream) String() string {
 	if codec == "" {
 		codec = "events only"
 	}
+	if !s.From.IsValid() {
+		return fmt.Sprintf("%s, SSRC %08X", codec, s.SSRC)
+	}
 	return fmt.Sprintf("%v to %v, %s, SSRC %08X", s.From, s.To, codec, s.SSRC)
 }
 
 // A Role says which end of a call sends a stream.
 type Role uint8
 
-// The roles. Only SIP tells them, and only if the start of the call was captured.
+// The roles. In a capture they are known only if it has the SIP that began the call.
 const (
 	UnknownRole Role = iota
 	Originating

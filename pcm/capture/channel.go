@@ -155,18 +155,18 @@ func (c *channel) fillQuiet(end int64) {
 func (c *channel) sweep(wait int64) int64 {
 	now := c.reader.now
 	hungUp := c.call != nil && c.call.over
-	if quiet := now - c.lastArrival; quiet > maxQuiet || hungUp && quiet > lookBack {
+	if quiet := now - c.lastArrival; quiet > c.reader.waits.hangUp || hungUp && quiet > lookBack {
 		c.end()
 	}
 	if c.ended {
 		return now
 	}
 	if now-c.cursor > wait {
-		c.fillQuiet(now - lookBack)
+		c.fillQuiet(now - c.reader.waits.lookBack)
 	}
 	settled := c.cursor
 	for _, p := range c.presses {
-		if p.ends > 0 || now-p.start > patience {
+		if c.isDue(p) {
 			c.tell(p)
 		} else if !p.told {
 			settled = min(settled, p.start)

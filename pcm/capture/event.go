@@ -177,6 +177,16 @@ func (p *press) update(r report) {
 	p.lastArrival, p.losses = max(p.lastArrival, r.arrival), p.source.losses
 }
 
+// isDue reports whether there is no more reason to wait before telling of a press.
+func (c *channel) isDue(p *press) bool {
+	const firstABCD, lastABCD = 144, 159
+	r := c.reader
+	// A state of the ABCD bits lasts until the next, so a live user needs its start.
+	isLiveState := r.live && p.event.Code >= firstABCD && p.event.Code <= lastABCD
+	overdue := r.now-p.start > patience || r.now-p.lastArrival > r.waits.nextReport
+	return p.ends > 0 || overdue || isLiveState
+}
+
 // tell queues a press, once.
 func (c *channel) tell(p *press) {
 	if !p.told {

@@ -26,14 +26,14 @@ func (s *source) judge(final bool) error {
 	if final || len(s.waiting) >= maxHeldPackets/2 {
 		waited = mostTrial
 	}
-	if waited < leastTrial {
+	if waited < s.reader.waits.trial {
 		return nil
 	}
 	e := s.examine()
 	if e.unstated != nil && waited < clockTrial {
 		return nil
 	}
-	if s.isAudio(e) {
+	if s.reader.live || s.isAudio(e) {
 		s.encrypted = e.tagged > e.steps/2 || e.exact == 0 && e.bareEvents == 0 && s.isStatedSecure()
 		s.next = s.waiting[0].sequence
 		if err := s.reader.admit(s, e); err != nil {
@@ -209,7 +209,8 @@ func (r *Reader) admit(s *source, e evidence) error {
 		recent := c.call != nil && c.call == call || first-c.lastArrival < patience
 		// A sender can change its SSRC, or use a second one for events. Two that
 		// send audio together are two streams.
-		if c.flow == s.flow && sameCall && recent && (e.audio == 0 || c.lastAudio <= first+leastTrial/2) {
+		takesOver := e.audio == 0 || c.lastAudio <= first+leastTrial/2
+		if c.flow == s.flow && (r.live || sameCall && recent && takesOver) {
 			s.channel = c
 			return nil
 		}

@@ -37,10 +37,30 @@ const (
 	heldBudget     = 8 << 20  // bytes waiting their turn, past which quiet streams are not waited for
 	heldPerChannel = 64 << 10 // allowed beyond that
 	itemBytes      = 128      // about what a packet or piece takes besides its payload
+	rtpHeaderBytes = 12
 )
 
-// A Reader reads one capture from start to end.
+// waits says how long each thing is waited for. Longer waits ride out a worse
+// network, and shorter ones give pieces sooner.
+type waits struct {
+	trial      int64 // the first packets of a source, which may come in any order
+	reorder    int64 // a packet that is out of order
+	lookBack   int64 // a packet whose piece starts before its arrival
+	silence    int64 // a quiet stream, before its time is filled with silence
+	nextReport int64 // the next packet of an event
+	hangUp     int64 // a quiet stream, before its channel is ended
+}
+
+var captureWaits = waits{
+	trial: leastTrial, reorder: reorderWait, lookBack: lookBack, silence: patience, nextReport: math.MaxInt64, hangUp: maxQuiet,
+}
+
+// A Reader reads one capture from start to end. It gives the pieces of all channels
+// in one pass, so keep those of every channel that you want.
 type Reader struct {
+	waits waits
+	live  bool // it serves a Receiver, whose packets are known to be one call's RTP
+
 	nextFrame func() (frame, error)
 	fragments defragmenter
 	sip       signalling
@@ -77,14 +97,14 @@ func NewReader(src io.Reader) (*Reader, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("reading the capture's header: %w", err)
 	}
-	return &Reader{nextFrame: next, bySSRC: make(map[sourceKey]*source)}, nil
+	return &Reader{waits: captureWaits, nextFrame: next, bySSRC: make(map[sourceKey]*source)}, nil
 }
 
 // Next returns the next piece in order of start, or [io.EOF] after the last. Any
 // other error also comes after all that could be read, with every channel ended.
 // A capture that is merely cut short gets a warning.
 func (r *Reader) Next() (Piece, error) {
-	for len(r.queue) == 0 || r.err == nil && r.queue[0].start > r.horizon {
+	for !r.hasDue() {
 		if r.err != nil {
 			return Piece{}, r.err
 		}
@@ -92,6 +112,15 @@ func (r *Reader) Next() (Piece, error) {
 			r.finish(err)
 		}
 	}
+	return r.pop(), nil
+}
+
+// hasDue reports whether there is a piece that no other can now come before.
+func (r *Reader) hasDue() bool {
+	return len(r.queue) > 0 && (r.err != nil || r.queue[0].start <= r.horizon)
+}
+
+func (r *Reader) pop() Piece {
 	q := heap.Pop(&r.queue).(*queuedPiece)
 	r.queued -= q.cost()
 	p := Piece{
@@ -106,7 +135,7 @@ func (r *Reader) Next() (Piece, error) {
 		r.samples = append(r.samples[:0], make([]float32, q.length)...)
 		p.Samples = r.samples
 	}
-	return p, nil
+	return p
 }
 
 // Settled returns a time before which no further piece starts.
@@ -194,8 +223,8 @@ func (r *Reader) arrivalOf(f frame) int64 {
 }
 
 func (r *Reader) takeRTP(d datagram, arrival int64) {
-	const version, headerBytes, firstRTCPType = 2, 12, 64
-	if len(d.payload) < headerBytes || d.payload[0]>>6 != version {
+	const version, firstRTCPType = 2, 64
+	if len(d.payload) < rtpHeaderBytes || d.payload[0]>>6 != version {
 		return
 	}
 	if t := d.payload[1] & 0x7F; t >= firstRTCPType && t < firstDynamicType {
@@ -208,10 +237,18 @@ func (r *Reader) takeRTP(d datagram, arrival int64) {
 	if r.rtp.Unmarshal(d.payload) != nil {
 		return
 	}
-	key := sourceKey{d.flow, r.rtp.SSRC}
+	r.addPacket(sourceKey{d.flow, r.rtp.SSRC}, packet{
+		arrival: arrival, timestamp: r.rtp.Timestamp, sequence: r.rtp.SequenceNumber,
+		payloadType: r.rtp.PayloadType, marker: r.rtp.Marker, payload: r.rtp.Payload,
+	})
+}
+
+// addPacket gives a copy of p to its source.
+func (r *Reader) addPacket(key sourceKey, p packet) {
 	s := r.bySSRC[key]
-	r.unswept += itemBytes + len(d.payload)
-	if s == nil && len(r.sources) == maxSources || (s == nil || s.channel == nil) && r.onTrial > maxOnTrial {
+	r.unswept += itemBytes + rtpHeaderBytes + len(p.payload)
+	isCandidate := s == nil || s.channel == nil
+	if s == nil && len(r.sources) == maxSources || isCandidate && r.onTrial > maxOnTrial {
 		r.warn("too many flows at once look like RTP: the start of a stream may have been missed")
 		return
 	}
@@ -219,16 +256,14 @@ func (r *Reader) takeRTP(d datagram, arrival int64) {
 		s = &source{sourceKey: key, reader: r, timeline: newTimeline()}
 		r.bySSRC[key], r.sources = s, append(r.sources, s)
 	}
-	s.add(&packet{
-		arrival: arrival, timestamp: r.rtp.Timestamp, sequence: r.rtp.SequenceNumber,
-		payloadType: r.rtp.PayloadType, marker: r.rtp.Marker, payload: slices.Clone(r.rtp.Payload),
-	})
+	p.payload = slices.Clone(p.payload)
+	s.add(&p)
 }
 
 // sweep does what is due by now, and moves the horizon as far as it can go.
 func (r *Reader) sweep() error {
 	r.sweptAt, r.unswept, r.onTrial = r.now, 0, 0
-	held := r.queued
+	held, horizon := r.queued, r.now-r.waits.lookBack
 	for _, s := range r.sources {
 		if err := s.sweep(false); err != nil {
 			return err
@@ -238,12 +273,15 @@ func (r *Reader) sweep() error {
 		} else {
 			held += s.heldBytes
 		}
+		// A Receiver looks back less far than it may take to tell a codec.
+		if r.live && s.channel == nil && len(s.waiting) > 0 {
+			horizon = min(horizon, s.waiting[0].arrival)
+		}
 	}
-	wait := int64(patience)
+	wait := r.waits.silence
 	if held > heldBudget {
-		wait = lookBack
+		wait = r.waits.lookBack
 	}
-	horizon := r.now - lookBack
 	for _, c := range r.open {
 		horizon = min(horizon, c.sweep(wait))
 	}
@@ -269,8 +307,19 @@ func (r *Reader) forgetEnded() {
 	})
 }
 
-// finish queues all that is still held. Next returns err after it.
+// finish ends the capture, and tells if it held nothing that could be read.
 func (r *Reader) finish(err error) {
+	switch r.drain(err); {
+	case !errors.Is(r.err, io.EOF):
+	case r.packets > 0 && !r.readable:
+		r.err = errors.New("the capture's link layer is not Ethernet, Linux cooked, loopback or raw IP")
+	case len(r.streams) == 0:
+		r.warn("there is no RTP audio in the capture's %d packets", r.packets)
+	}
+}
+
+// drain queues all that is still held. Next returns err after it.
+func (r *Reader) drain(err error) {
 	for _, s := range r.sources {
 		if limit := s.sweep(true); limit != nil && errors.Is(err, io.EOF) {
 			err = limit
@@ -281,13 +330,6 @@ func (r *Reader) finish(err error) {
 	}
 	for _, q := range r.queue {
 		r.horizon = max(r.horizon, q.start+q.length)
-	}
-	switch {
-	case !errors.Is(err, io.EOF):
-	case r.packets > 0 && !r.readable:
-		err = errors.New("the capture's link layer is not Ethernet, Linux cooked, loopback or raw IP")
-	case len(r.streams) == 0:
-		r.warn("there is no RTP audio in the capture's %d packets", r.packets)
 	}
 	r.err, r.sources, r.open, r.bySSRC = err, nil, nil, nil
 }

@@ -99,7 +99,8 @@ func (s *source) pop() *packet {
 func (s *source) release(all bool) {
 	for len(s.waiting) > 0 {
 		missing := int(int16(s.waiting[0].sequence - s.next))
-		if missing > 0 && !all && len(s.waiting) < maxHeldPackets && s.reader.now-s.waiting[0].arrival < reorderWait {
+		canWait := len(s.waiting) < maxHeldPackets && s.reader.now-s.waiting[0].arrival < s.reader.waits.reorder
+		if missing > 0 && canWait && !all {
 			return
 		}
 		p := s.pop()

@@ -103,6 +103,7 @@ func (s *source) takeAudio(p *packet, c codec) {
 		s.missing, s.pressedTo = s.missing+s.missingInPress, 0
 	}
 	if !unbroken {
+		start = s.markLate(p, start)
 		s.bridge(start, p.marker)
 		start = max(start, ch.cursor)
 	}
@@ -119,6 +120,26 @@ func (s *source) takeAudio(p *packet, c codec) {
 	// Follow a quicker packet at once, and slower ones only as clocks drift.
 	const driftPackets = 64
 	s.transit = min(p.arrival-start, s.transit+(p.arrival-start-s.transit+driftPackets-1)/driftPackets)
+}
+
+// markLate allows for a Receiver's having filled in silence where the sender had
+// audio. That can cut a tone in two, so it must leave a gap however little time is
+// left for one. It returns when p then starts.
+func (s *source) markLate(p *packet, start int64) int64 {
+	ch := s.channel
+	filledIn := s.hasAudio && ch.cursor > max(ch.heardTo, s.pressedTo)
+	if !s.reader.live || !filledIn {
+		return start
+	}
+	afterGap := max(start, ch.cursor+s.packetLength)
+	switch {
+	case s.missing > 0:
+		return afterGap
+	case p.timestamp == s.nextStamp && !p.marker:
+		ch.put(queuedPiece{kind: Gap, length: afterGap - ch.cursor, reason: "RTP packets came late"})
+		return afterGap
+	}
+	return start
 }
 
 // isDuringPress reports whether audio at start shows that this sender does not
