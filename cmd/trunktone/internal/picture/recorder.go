@@ -107,7 +107,7 @@ func (r *Recorder) Event(record recording.Event) {
 }
 
 func (r *Recorder) addDigit(record recording.Event, symbol fmt.Stringer) {
-	if span := record.Event.When(); pipeline.PhaseOf(record.Event) == pcm.Ended {
+	if span := record.When(); pipeline.PhaseOf(record) == pcm.Ended {
 		s := r.tape.second(r.tape.lane(record.Channel), span.Start)
 		s.digits = append(s.digits, digit{span, symbol.String()})
 	}
