@@ -19,7 +19,7 @@ const (
 	lookahead = 4 * (lossBits + guardBits)
 )
 
-// ErrNoFraming is wrapped by the error for input in which frame is never found.
+// ErrNoFraming is wrapped by the error for input in which no framing is found.
 var ErrNoFraming = errors.New("no D4 or ESF framing found")
 
 // ulaw holds the sample for each octet.
@@ -60,10 +60,10 @@ type Stats struct {
 
 // A Deframer reads a T1 bit stream that starts at any bit, in either format.
 //
-// It finds frame in 48 ms of input and then goes back, so the audio starts with
-// the first whole frame. It keeps frame through scattered bit errors, and loses
-// it when 4 of 16 framing bits are wrong. The few milliseconds about a slip are
-// reported as lost, and time is kept by counting bits.
+// It needs 48 ms of input to find the framing. That input is not lost: the audio
+// starts with the first whole frame. Scattered bit errors do not disturb it, but
+// when 4 of 16 framing bits are wrong it searches again. The few milliseconds
+// around a slip are reported as lost, and time is kept by counting bits.
 type Deframer struct {
 	in    stream
 	block Block

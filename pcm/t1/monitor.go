@@ -11,13 +11,14 @@ import (
 // An AlarmKind is a fault of the whole T1.
 type AlarmKind uint8
 
-// The kinds of alarm. Audio and signalling go on through all but the first two.
+// The kinds of alarm. During LossOfFrame and Blue there is no audio and no
+// signalling. During the others both go on.
 const (
-	LossOfFrame AlarmKind = iota // no alignment fits
+	LossOfFrame AlarmKind = iota // the framing pattern cannot be found
 	Blue                         // unframed ones: the signal was lost upstream
 	Yellow                       // the far end has lost the signal sent to it
 	BadCRC                       // no CRC-6 matches, though the frame holds
-	UnsureFrame                  // several alignments fit, and the payload decided
+	UnsureFrame                  // the pattern fits at several places, and the audio chose one
 	alarmKinds
 )
 

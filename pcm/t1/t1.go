@@ -10,11 +10,14 @@
 // every fourth one repeats 001011, those of frames 2, 6 … 22 are the CRC-6 of
 // the multiframe before, and the odd ones are a data link.
 //
-// The stream is the decoded bits, not the line code, and has no time but its
-// own length: bits missing from a capture shorten it. A slip of a whole number
-// of multiframes leaves no trace in the framing, and a D4 stream with every bit
-// inverted frames as well as a sound one. Of the data link only the yellow alarm
-// is read.
+// The stream holds the bits after the line code (AMI or B8ZS) has been removed.
+// A [Deframer] gives all 24 channels in one pass. For signals and calls in place of
+// audio, use package recording.
+//
+// Time is found by counting bits, so bits that are missing from a capture make all
+// that follows seem earlier. Two faults cannot be seen in the framing: a slip of
+// a whole number of multiframes, and a D4 stream with every bit inverted. The
+// yellow alarm is the only thing that is read from the ESF data link.
 package t1
 
 import (
@@ -35,7 +38,7 @@ const (
 	yellowBit = 0x40
 )
 
-// A Format is a way of using the F bits.
+// A Format is a framing format, which says what the F bits carry.
 type Format uint8
 
 // The formats.
@@ -90,7 +93,7 @@ func carriesLink(phase int) bool { return phase%2 == 0 }
 
 func isRobbed(phase int) bool { return phase%robbedEvery == robbedEvery-1 }
 
-// A Change gives one slot's signalling bits from a stream time on.
+// A Change says that one slot's signalling bits took a new value at a time.
 type Change struct {
 	At   time.Duration
 	Slot int // 0 to 23; people call these channels 1 to 24
