@@ -22,7 +22,8 @@ type Event struct {
 // Unwrap returns the inner event, so that pipeline.PhaseOf sees through e.
 func (e Event) Unwrap() pipeline.Event { return e.Event }
 
-// A Line is a [Machine] with its detectors and generators, on the sample clock.
+// A Line is a [Machine] with its detectors and generators, on the sample clock. With
+// LineConfig.Plain it is the detectors and generators alone.
 //
 // It is deterministic, and does the same however the audio is cut into blocks,
 // so it runs alike on a sound card and faster than real time. It is for one

@@ -20,8 +20,8 @@ type listener struct {
 	block  [tickSamples]float32
 
 	echoes []echo
-	// deafUntil keeps the echo of text from the detectors altogether. It would
-	// otherwise change their shift state, and join the far end's run of text.
+	// Until deafUntil the detectors are given silence. The echo of this end's text
+	// would otherwise change their shift state, and join the far end's run of text.
 	deafUntil time.Duration
 	// textUntil is when the far end's TTY may be taken to have stopped.
 	textUntil time.Duration

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -31,14 +32,16 @@ type Stream struct {
 	closer io.Closer // or nil
 	lead   time.Duration
 
-	start, finish sync.Once
-	outgoing      chan []float32
-	incoming      chan readResult
-	unread        readResult
+	start    sync.Once
+	outgoing chan []float32
+	incoming chan readResult
+	unread   readResult
 
-	// Close closes closing, lets what is queued go out, and then closes closed.
-	closing, closed chan struct{}
-	closeErr        error
+	// Close closes these in turn: when it is called, when what was queued has gone
+	// out or been given up, and when it returns.
+	closing, drained, closeDone chan struct{}
+	closeCalled                 atomic.Bool
+	closeErr                    error
 	// Each goroutine closes its channel when it ends, and sendErr is set before that.
 	senderDone, receiverDone chan struct{}
 	sendErr                  error
@@ -81,7 +84,7 @@ func newStream(audio Duplex, conn any, lead time.Duration) *Stream {
 	s := &Stream{
 		audio: audio, lead: blocks * block,
 		outgoing: make(chan []float32, streamQueueBlocks), incoming: make(chan readResult),
-		closing: make(chan struct{}), closed: make(chan struct{}),
+		closing: make(chan struct{}), drained: make(chan struct{}), closeDone: make(chan struct{}),
 		senderDone: make(chan struct{}), receiverDone: make(chan struct{}),
 	}
 	s.closer, _ = conn.(io.Closer)
@@ -144,12 +147,12 @@ func (s *Stream) Write(samples []float32) error {
 
 func (s *Stream) send() {
 	defer close(s.senderDone)
-	for !isClosed(s.closed) {
+	for !isClosed(s.drained) {
 		select {
 		case block := <-s.outgoing:
 			// A far end that has gone may have left audio to be read, so it is for
 			// Read to find the end.
-			if err := s.audio.Write(block); err != nil && !isDisconnect(err) && !isClosed(s.closed) {
+			if err := s.audio.Write(block); err != nil && !isDisconnect(err) && !isClosed(s.drained) {
 				s.sendErr = err
 				return
 			}
@@ -163,7 +166,7 @@ func (s *Stream) send() {
 
 func (s *Stream) receive() {
 	defer close(s.receiverDone)
-	for !isClosed(s.closed) {
+	for !isClosed(s.drained) {
 		samples := make([]float32, runBlockSamples)
 		n, err := s.audio.Read(samples)
 		if isDisconnect(err) {
@@ -185,22 +188,25 @@ func (s *Stream) receive() {
 // gives up on a far end that takes nothing for about a second. It can be called
 // from any goroutine, and more than once.
 func (s *Stream) Close() error {
-	s.finish.Do(func() {
-		s.start.Do(func() { // it was never used
-			close(s.senderDone)
-			close(s.receiverDone)
-		})
-		close(s.closing)
-		if awaitClosed(s.senderDone, s.lead+streamCloseTimeout) {
-			s.closeErr = s.sendErr
-		}
-		close(s.closed)
-		if s.closer != nil {
-			s.closeErr = cmp.Or(s.closeErr, s.closer.Close())
-			awaitClosed(s.senderDone, streamCloseTimeout)
-			awaitClosed(s.receiverDone, streamCloseTimeout)
-		}
+	if s.closeCalled.Swap(true) {
+		<-s.closeDone
+		return s.closeErr
+	}
+	defer close(s.closeDone)
+	s.start.Do(func() { // it was never used
+		close(s.senderDone)
+		close(s.receiverDone)
 	})
+	close(s.closing)
+	if awaitClosed(s.senderDone, s.lead+streamCloseTimeout) {
+		s.closeErr = s.sendErr
+	}
+	close(s.drained)
+	if s.closer != nil {
+		s.closeErr = cmp.Or(s.closeErr, s.closer.Close())
+		awaitClosed(s.senderDone, streamCloseTimeout)
+		awaitClosed(s.receiverDone, streamCloseTimeout)
+	}
 	return s.closeErr
 }
 

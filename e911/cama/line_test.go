@@ -114,7 +114,7 @@ func TestTestCallAndRefusalOnALine(t *testing.T) {
 // timing that would be on the wire.
 func TestLatencyIsAllowedFor(t *testing.T) {
 	bothWays(t, func(t *testing.T, sf bool) {
-		for _, latency := range []time.Duration{0, 60 * ms, 150 * ms} {
+		for _, latency := range []time.Duration{0, 60 * ms, 160 * ms} {
 			w := newWire(t, cama.PBX, sf, func(c *cama.LineConfig) { c.Latency = latency })
 			w.connect(cama.PBX, caller, 0)
 			hooks, spills := eventsOf[supervision.Change](w.far.events, cama.Terminating), eventsOf[mf.Spill](w.far.events, cama.Originating)

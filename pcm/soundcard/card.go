@@ -28,9 +28,9 @@ type Config struct {
 	// Buffer is about how long the program may stall before output is lost, from
 	// 40 ms to 1 s. The latency is somewhat more.
 	Buffer time.Duration
-	// HoldHz, if not zero, is a multiple of 100 Hz. If the last channel is sending
-	// that tone when an underrun starts, the tone goes on, so that one that carries
-	// a hook state does not signal by accident.
+	// HoldHz, if not zero, is the frequency of a tone that carries a hook state on
+	// the last channel. It must be a multiple of 100 Hz. If the tone is being sent when
+	// an underrun starts, the card keeps it going, since a break would be a hook signal.
 	HoldHz float64
 }
 
@@ -65,8 +65,9 @@ func (c Config) validate() error {
 	return nil
 }
 
-// A Card is an open device, for one goroutine at a time. Read sets the pace: after
-// each, write as many samples as were read. Write nothing for a gap.
+// A Card is an open device, for one goroutine at a time. Reading sets the pace:
+// after each read, write as many samples as were read. Write nothing for the time
+// that a pcm.GapError says was lost.
 type Card struct {
 	cfg     Config
 	name    string
@@ -96,8 +97,8 @@ type lane struct {
 	unread, block []float32
 }
 
-// Open starts a device, and takes most of a second to measure its latency. The
-// error for a device that is not there lists those that are.
+// Open starts a device, and takes most of a second to measure its latency. If the
+// device is not found, the error lists the devices that there are.
 func Open(cfg Config) (*Card, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
@@ -222,11 +223,13 @@ func (c *Card) gone() error {
 	return fmt.Errorf("sound device %q has stopped: it was unplugged, or its server has gone", c.name)
 }
 
-// Latency returns the time from a sample on the wire to the one written in reply
-// to it on the wire, as the driver tells it. It is zero without an output.
+// Latency returns the round trip, as the driver reports it: the time from a sample
+// arriving on the wire until a sample written in reply is on the wire. It is zero
+// without an output.
 func (c *Card) Latency() time.Duration { return c.latency }
 
-// Behind returns how long ago the next sample to be read was on the wire.
+// Behind returns how far reading lags behind the wire, which is how long ago the
+// next sample to be read arrived.
 func (c *Card) Behind() time.Duration {
 	b := c.b
 	b.Lock()
@@ -252,9 +255,10 @@ func (c *Card) check(channels [][]float32) error {
 	return nil
 }
 
-// ReadChannels waits until it can fill a buffer for each channel. It gives less
-// only with an error, which is a *pcm.GapError after an overrun. It waits no more
-// than 3 s for a device that has stopped. The stream starts at the first call.
+// ReadChannels takes one buffer for each channel, all of one length, and waits
+// until it has filled them. It returns fewer samples only with an error. After an
+// overrun that is a *pcm.GapError, and reading can go on. A device that gives
+// nothing for 3 s has failed. Stream time starts at the first call.
 func (c *Card) ReadChannels(channels [][]float32) (n int, err error) {
 	if err := c.check(channels); err != nil {
 		return 0, err

@@ -13,7 +13,7 @@ import (
 // ErrUnsupported tells that the program was built without the tag portaudio.
 var ErrUnsupported = errors.New("built without sound card support")
 
-// A Device is a sound card, or a sound server that stands for one.
+// A Device is a sound card, or a sound server such as PulseAudio.
 type Device struct {
 	// Number counts from 0, and can change when devices come and go.
 	Number int
@@ -23,7 +23,8 @@ type Device struct {
 	// Inputs and Outputs count its channels.
 	Inputs, Outputs int
 	RateHz          int
-	// DefaultInput and DefaultOutput mark what an empty name stands for.
+	// DefaultInput and DefaultOutput mark the system's defaults, which an empty
+	// Config.Device chooses.
 	DefaultInput, DefaultOutput bool
 }
 
@@ -31,8 +32,8 @@ func (d Device) String() string {
 	return fmt.Sprintf("%d: %s (%d in, %d out)", d.Number, d.Name, d.Inputs, d.Outputs)
 }
 
-// Devices lists the devices. If there is none, the error says what is known of
-// the reason.
+// Devices lists the devices. If there is none, it returns an error with any reason
+// that the sound libraries gave.
 func Devices() ([]Device, error) {
 	d, err := openDriver()
 	if err != nil {

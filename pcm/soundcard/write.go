@@ -10,8 +10,8 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// WriteChannels queues as many samples for each channel, and does not wait.
-// Samples are clipped at full scale.
+// WriteChannels takes one buffer for each channel, all of one length, and queues
+// them without waiting. Samples are clipped at full scale.
 func (c *Card) WriteChannels(channels [][]float32) error {
 	if err := c.check(channels); err != nil {
 		return err
@@ -80,8 +80,8 @@ func (c *Card) fitFiller() {
 	}
 }
 
-// Underruns appends the stretches of what was written that were not played, each
-// once, when it is over.
+// Underruns appends the stretches of output that were written too late to be
+// played. Each is given once, after it has ended.
 func (c *Card) Underruns(dst []pcm.Span) []pcm.Span {
 	b := c.b
 	b.Lock()
@@ -97,7 +97,7 @@ func (c *Card) Underruns(dst []pcm.Span) []pcm.Span {
 }
 
 // Close waits until what was written has been played, and stops the device. It
-// gives up on one that does not answer.
+// gives up on a device that does not respond within a few seconds.
 func (c *Card) Close() error {
 	if errors.Is(c.err, fs.ErrClosed) {
 		return nil
