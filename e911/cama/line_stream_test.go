@@ -47,8 +47,8 @@ func newRunningEnd(trunk cama.Trunk, end cama.End, audio cama.Duplex, latency ti
 	return e
 }
 
-func overStreams(trunk cama.Trunk, a, b *cama.Stream) (near, far *runningEnd) {
-	return newRunningEnd(trunk, cama.Originating, a, a.Latency()), newRunningEnd(trunk, cama.Terminating, b, b.Latency())
+func overStreams(a, b *cama.Stream) (near, far *runningEnd) {
+	return newRunningEnd(cama.PSAP, cama.Originating, a, a.Latency()), newRunningEnd(cama.PSAP, cama.Terminating, b, b.Latency())
 }
 
 func runEnds(t *testing.T, ends ...*runningEnd) {
@@ -127,13 +127,13 @@ type connection func(t *testing.T) (near, far *runningEnd, closeNear func())
 var pipes = map[string]connection{
 	"net.Pipe": func(*testing.T) (near, far *runningEnd, closeNear func()) {
 		a, b := net.Pipe()
-		near, far = overStreams(cama.PSAP, cama.NewULawStream(a, 0), cama.NewULawStream(b, 2*sec))
+		near, far = overStreams(cama.NewULawStream(a, 0), cama.NewULawStream(b, 2*sec))
 		return near, far, func() { a.Close() }
 	},
 	"io.Pipe, an octet at a time": func(*testing.T) (near, far *runningEnd, closeNear func()) {
 		aReads, bWrites := io.Pipe()
 		bReads, aWrites := io.Pipe()
-		near, far = overStreams(cama.PSAP,
+		near, far = overStreams(
 			cama.NewALawStream(readWriter{iotest.OneByteReader(aReads), aWrites}, 20*ms), cama.NewALawStream(readWriter{bReads, bWrites}, 20*ms))
 		near.after = func() { aReads.Close(); aWrites.Close() }
 		far.after = func() { bReads.Close(); bWrites.Close() }
@@ -141,7 +141,7 @@ var pipes = map[string]connection{
 	},
 	"own Duplex": func(*testing.T) (near, far *runningEnd, closeNear func()) {
 		a, b := net.Pipe()
-		near, far = overStreams(cama.PSAP, cama.NewStream(floatAudio{a}, 20*ms), cama.NewStream(floatAudio{b}, 20*ms))
+		near, far = overStreams(cama.NewStream(floatAudio{a}, 20*ms), cama.NewStream(floatAudio{b}, 20*ms))
 		return near, far, func() { a.Close() }
 	},
 }
@@ -154,7 +154,7 @@ func overTCP(t *testing.T) (near, far *runningEnd, closeNear func()) {
 	require.NoError(t, err)
 	b, err := listener.Accept()
 	require.NoError(t, err)
-	near, far = overStreams(cama.PSAP, cama.NewULawStream(a, 20*ms), cama.NewULawStream(b, 20*ms))
+	near, far = overStreams(cama.NewULawStream(a, 20*ms), cama.NewULawStream(b, 20*ms))
 	return near, far, func() {
 		_ = a.(*net.TCPConn).SetLinger(0) // so that the far end sees a reset
 		a.Close()
