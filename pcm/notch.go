@@ -8,11 +8,11 @@ import (
 // A NotchFilter takes one frequency out of a stream, in place and without
 // allocating.
 //
-// It is two equal second-order sections, which reject a tone that is slightly
-// off frequency far better than one section of the same cost to the passband.
-// At 2600 Hz with a width of 250 Hz, a tone within 15 Hz is 29 dB down or more,
-// and nothing below 1750 Hz changes by 0.1 dB. The edges of a tone are not at
-// its frequency, so each leaves a click of a few milliseconds.
+// It is two equal second-order sections. For the same loss in the passband, two
+// reject a tone that is slightly off frequency far better than one does. At 2600
+// Hz with a width of 250 Hz, a tone within 15 Hz is 29 dB down or more, and
+// nothing below 1750 Hz changes by 0.1 dB. A tone's start and end spread energy to
+// other frequencies, so each leaves a click of a few milliseconds.
 type NotchFilter struct {
 	gain, a1, a2 float64 // a section is (gain + a1/z + gain/z²) / (1 + a1/z + a2/z²)
 	state        [4]float64

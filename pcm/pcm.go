@@ -1,5 +1,6 @@
-// Package pcm holds what every other package shares: samples, levels, stream
-// time, G.711, resampling, and the Source and Sink that audio flows through.
+// Package pcm holds what every other package shares: pulse-code modulation (PCM)
+// samples, levels, stream time, the telephone network's µ-law and A-law encodings
+// (G.711), resampling, and the Source and Sink that audio flows through.
 //
 // Audio is mono float32, full scale ±1, at [Rate] samples a second. Time is a
 // [time.Duration] from the stream's start, counted from samples and never read

@@ -30,12 +30,13 @@ const (
 //
 // To or from 8 kHz it is flat within 0.01 dB up to 3400 Hz, and what lies above
 // 4400 Hz is 75 dB down; in between, where no signalling is, there is some
-// aliasing. For other rates these edges scale with the lower one.
+// aliasing. Between other rates, these frequencies scale with the lower rate.
 //
-// Output sample k is the signal at exactly k/toHz seconds: there is no delay,
-// and no drift because time is kept in whole numbers. For that, output is held
-// back until 20 more periods of the lower rate (2.5 ms) have come. Any chunking
-// gives the same output, and a NaN spoils no more than that time on each side.
+// Output sample k is the signal at exactly k/toHz seconds: there is no delay, and
+// no drift because time is kept in whole numbers. The filter has to look ahead for
+// this, so output is held back until 20 more samples at the lower rate (2.5 ms at
+// 8 kHz) have come. The output is the same however the input is cut into blocks. A
+// NaN spoils no more than that look-ahead time on each side of it.
 type Resampler struct {
 	filter *polyphase // nil if the rates are equal
 	input  []float32  // from the first tap of the next output on

@@ -14,7 +14,8 @@ func (s Span) End() time.Duration { return s.Start + s.Duration }
 // When returns s. It lets code find the span of any event that embeds one.
 func (s Span) When() Span { return s }
 
-// A Phase says which report of a signal a detector's event is.
+// A Phase tells apart the several events that a detector may report for one
+// signal.
 type Phase uint8
 
 const (
@@ -23,9 +24,11 @@ const (
 	// Began announces a signal as soon as it is certain, for live use. An
 	// Ended event always follows.
 	Began
-	// Rejected reports a near miss, to those who asked for them.
+	// Rejected reports a near miss: a sound that was almost a signal. Detectors
+	// report these only when asked to explain.
 	Rejected
-	// Grew reports more of a signal that has begun, such as a TTY's next character.
+	// Grew reports more of a signal that has begun, such as a text telephone's next
+	// character.
 	Grew
 )
 

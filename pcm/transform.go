@@ -81,9 +81,9 @@ func Tee(src Source, dst Sink) Source {
 	})
 }
 
-// Mix returns the sum of sources, which lasts as long as the longest. Nothing
-// is clipped. A gap in one is a gap in the sum: the others are skipped for as
-// long, and so stay in step.
+// Mix returns the sum of sources, which lasts as long as the longest. Nothing is
+// clipped. A gap in one is a gap in the sum: the same length of each other source
+// is skipped, so that they stay in step.
 func Mix(sources ...Source) Source {
 	m := make(mixer, len(sources))
 	for i, src := range sources {

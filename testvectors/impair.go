@@ -39,9 +39,9 @@ func eachSample(f func(n int64, x float32) float32) Impairment {
 }
 
 // Noise adds white Gaussian noise whose power across 0–4 kHz is snrDB below
-// signal, the level of the whole signal while it is on: 3 dB above each tone of
-// an even pair. [ActiveLevel] measures it. To have the SNR that this project
-// quotes, follow Noise with [ULaw].
+// signal. That is the level of the whole signal while it is on, which for two
+// equal tones is 3 dB above each. [ActiveLevel] measures it. To have the SNR that
+// this project quotes, follow Noise with [ULaw].
 func Noise(signal pcm.DBm0, snrDB float64, seed uint64) Impairment {
 	rms := math.Sqrt((signal - pcm.DBm0(snrDB)).Power())
 	rng := seeded("noise", seed)
@@ -49,7 +49,7 @@ func Noise(signal pcm.DBm0, snrDB float64, seed uint64) Impairment {
 }
 
 // ActiveLevel returns the level of a clean signal while it is on, leaving out
-// every millisecond or more that stays 40 dB below its peak.
+// every stretch of a millisecond or more that stays 40 dB below the peak.
 func ActiveLevel(samples []float32) pcm.DBm0 {
 	const (
 		offRatio     = 0.01
@@ -109,8 +109,8 @@ func codec(encode func([]byte, []float32) []byte, decode func([]float32, []byte)
 	}
 }
 
-// Echo adds one copy of the audio, delay late and lossDB weaker. The delay is
-// at least one sample.
+// Echo adds one copy of the audio, later by delay and weaker by lossDB. The delay
+// is at least one sample.
 func Echo(delay time.Duration, lossDB float64) Impairment {
 	past := make([]float32, max(pcm.Samples(delay), 1))
 	gain := float32(math.Pow(10, -lossDB/20))
@@ -122,7 +122,8 @@ func Echo(delay time.Duration, lossDB float64) Impairment {
 	})
 }
 
-// Dropouts silences the last length of every period.
+// Dropouts silences the audio once in every period, for the given length of time
+// at the period's end.
 func Dropouts(length, period time.Duration) Impairment {
 	off, cycle := pcm.Samples(length), max(pcm.Samples(period), 1)
 	return eachSample(func(n int64, x float32) float32 {

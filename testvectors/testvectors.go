@@ -1,21 +1,23 @@
 // Package testvectors holds limit cases and line impairments for testing any
-// MF, DTMF or Baudot TTY receiver.
+// receiver of multi-frequency (MF) signals, dual-tone multi-frequency (DTMF) keys
+// or Baudot text telephones (TTY).
 //
-// [All] returns the cases. Each is a named signal with the result that a
-// receiver must give: a pulse at the edge of what must be accepted, one at the
-// edge of what must be refused, a signal in noise, or a sound that is no signal
-// at all. A case tries one limit, with everything else nominal, over every
-// symbol, with random phases, and with starts that fall anywhere in a
-// receiver's blocks. Cases are seeded, so every run makes the same audio.
+// [All] returns the cases. Each is a named signal with the result that a receiver
+// must give: a pulse at the edge of what must be accepted, one at the edge of what
+// must be refused, a signal in noise, or a sound that is no signal at all. A case
+// tries one limit and keeps everything else nominal. It sends every symbol, with
+// random phases, and starts them at varied times so that they do not line up with
+// a receiver's blocks. Cases are seeded, so every run makes the same audio.
 //
 // The signals come from this package's own tables and arithmetic, and share no
 // code with the generators in the rest of the module.
 //
 // An [Impairment] spoils audio as a line does, all at once or block by block.
 //
-// The cases are for one receiver at a time. Some MF and DTMF pairs lie within
-// each other's limits, and no case asks a receiver to tell those apart. There
-// is no speech here: talk-off has to be tested on recordings.
+// The cases are for one receiver at a time. Some MF and DTMF pairs lie within each
+// other's limits, and no case asks a receiver to tell those apart. There is no
+// speech here, so talk-off (speech that is mistaken for a signal) has to be tested
+// on recordings.
 package testvectors
 
 import (
@@ -50,8 +52,9 @@ const (
 )
 
 // A Pulse is one symbol or printed TTY character as it was sent, before any
-// impairment. Its span is the time from when both tones are on until they stop,
-// breaks included, or a character's start, data and stop bits.
+// impairment. A symbol's span runs from when both tones are on until they stop,
+// and includes any breaks. A character's span covers its start, data and stop
+// bits.
 type Pulse struct {
 	pcm.Span
 	Symbol string
@@ -96,11 +99,11 @@ func For(kind Kind, preset Preset) []Case {
 	})
 }
 
-// InNoise returns a case of count random symbols or characters at a
-// signal-to-noise ratio, after which the sum passes through µ-law. MF is sent
-// 60 ms on and 60 ms off, DTMF 50 and 50, and TTY at 45.45 baud with two stop
-// bits. The case is for measuring error rates, so it lists no presets. An
-// unknown kind gives an empty case.
+// InNoise returns a case of count random symbols or characters with noise added at
+// the given signal-to-noise ratio (SNR). Signal and noise then pass through µ-law.
+// MF is sent 60 ms on and 60 ms off, DTMF 50 ms on and 50 ms off, and TTY at 45.45
+// baud with two stop bits. The case is for measuring error rates, so it lists no
+// presets. An unknown kind gives an empty case.
 func InNoise(kind Kind, snrDB float64, count int, seed uint64) Case {
 	name := fmt.Sprintf("snr%+gdb", snrDB)
 	switch kind {

@@ -18,7 +18,8 @@ const (
 	maxAckTimeout = 10 * time.Second
 )
 
-// A request that was sound but got no response ends with one of these, wrapped.
+// A valid request that gets no response ends with an error that wraps one of
+// these.
 var (
 	ErrNoAnswer = errors.New("no answer from the ALI database")
 	ErrRejected = errors.New("the ALI database rejected the request twice (NAK)")
@@ -31,13 +32,14 @@ type Config struct {
 	// the area code in the answer to a request made with an NPD.
 	AreaCodes cama.AreaCodes
 	Form      Form
-	// Timeout is how long a request may take in all. It is sent again halfway,
-	// or sooner if no link acknowledges it.
+	// Timeout is how long a request may take in all. The request is sent again after
+	// half that time, or sooner if no link acknowledges it.
 	Timeout time.Duration
-	// AckTimeout is how long to wait for an ACK or NAK, or for the next byte of
-	// a response: ten seconds at most.
+	// AckTimeout is how long to wait for an ACK or NAK, or for the next byte of a
+	// response. It can be ten seconds at most.
 	AckTimeout time.Duration
-	// Heartbeat is how long a link may be idle: two minutes at most.
+	// Heartbeat is how long a link may be idle before a heartbeat is sent. It can be
+	// two minutes at most.
 	Heartbeat time.Duration
 }
 

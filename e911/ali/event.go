@@ -8,9 +8,10 @@ const eventBacklog = 256
 // An Event is something on a link that an operator may want to know.
 type Event struct {
 	Kind EventKind
-	// Link is the address of the link, or of the client at its far end.
+	// Link is the link's address. For a server's connection, it is the client's.
 	Link string
-	// Text gives the particulars, in printable ASCII or the system's own words.
+	// Text gives the details. It is printable ASCII, or else the operating system's
+	// own error message.
 	Text string
 }
 
@@ -25,17 +26,17 @@ func (e Event) String() string {
 type EventKind string
 
 const (
-	// LinkFailed is the alarm for a link that is lost, silent or refusing.
+	// LinkFailed is the alarm for a lost or silent link, or repeated NAKs.
 	LinkFailed EventKind = "link failed"
 	// LinkRestored ends that alarm.
 	LinkRestored EventKind = "link restored"
-	// Discarded is a message that was damaged or could not be placed.
+	// Discarded is a message that was damaged, or could not be matched to a request.
 	Discarded EventKind = "discarded"
 	// Notice is a [Broadcast] that a client received.
 	Notice EventKind = "broadcast"
 	// HostGoingDown is a [GoingDown] that a client received.
 	HostGoingDown EventKind = "host going out of service"
-	// Listening is a server ready on a listener or a serial port.
+	// Listening says that a server is ready on a listener or a serial port.
 	Listening EventKind = "listening"
 	// Answered is a request that a server answered.
 	Answered EventKind = "answered"

@@ -31,14 +31,16 @@ type Request struct {
 	// Number is ten digits, or an NPD and seven. Empty means that the call
 	// brought no usable number, and zeros are sent.
 	Number string
-	// Position is the call taker's, from 1 to 99.
+	// Position is the number of the call taker's position, from 1 to 99.
 	Position int
-	// Trunk is the one the call came in on, from 1 to 94, or [ManualTrunk].
+	// Trunk is the number of the trunk that the call came in on, from 1 to 94, or
+	// [ManualTrunk].
 	Trunk int
 }
 
-// NumberOf returns what to ask about for an ANI, as a [Request.Number]. It is
-// empty if the ANI is damaged, or is seven digits of no known area code.
+// NumberOf returns the number to look up for an ANI, in the form that
+// [Request.Number] takes. It is empty if the ANI is damaged, or is seven digits of
+// no known area code.
 func NumberOf(ani cama.ANI) string {
 	switch {
 	case len(ani.Number) != localDigits:

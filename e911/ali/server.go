@@ -32,19 +32,20 @@ type ServerConfig struct {
 	// "No Record Found".
 	AreaCodes cama.AreaCodes
 	// Paired says that the connections are the redundant links of one PSAP. A
-	// request that comes on two is then answered on one, and the type is
-	// [BothPaths] while two are alive. Otherwise every connection is a PSAP of
-	// its own with one path.
+	// request that comes on two links is then answered on only one, and responses
+	// have the type [BothPaths] while two links are working. Without Paired, each
+	// connection is a separate PSAP, and gets [OnePath].
 	Paired bool
 	// MaxConnections bounds the connections served at once.
 	MaxConnections int
 	// Silence is how long a link may go without a request or a heartbeat before
-	// the alarm. A connection from a listener is closed after twice that.
+	// [LinkFailed] is reported. A connection that came from a listener is closed
+	// after twice that time.
 	Silence time.Duration
 }
 
-// DefaultServerConfig allows 256 connections, each silent for up to the two
-// minutes between heartbeats and a margin.
+// DefaultServerConfig allows 256 connections. Each may be silent for a little
+// longer than the two minutes that a client may leave between heartbeats.
 func DefaultServerConfig() ServerConfig {
 	return ServerConfig{MaxConnections: 256, Silence: maxHeartbeat + 30*time.Second}
 }
@@ -119,9 +120,9 @@ func (s *Server) ServeConn(ctx context.Context, name string, conn io.ReadWriteCl
 	return s.serve(ctx, p)
 }
 
-// ServeSerial answers on a serial port, named as for [Dial], until ctx ends. It
-// is an error if the port cannot be opened at first; if it is lost later, that
-// is an alarm, and the port is reopened.
+// ServeSerial answers on a serial port, named as for [Dial], until ctx ends. It is
+// an error if the port cannot be opened at first; if it is lost later, the server
+// reports [LinkFailed] and reopens it.
 func (s *Server) ServeSerial(ctx context.Context, address string) error {
 	if !link.IsSerial(address) {
 		return fmt.Errorf("ali: %q is not a serial port such as /dev/ttyS0 or COM3", address)

@@ -1,20 +1,24 @@
-// Package cad passes locations from a PSAP to a computer-aided dispatch
-// system, and receives them, as NENA 04-003 section 4.4 describes.
+// Package cad passes locations from a public safety answering point (PSAP) to a
+// computer-aided dispatch (CAD) system, and receives them. A location is the text
+// that the automatic location identification (ALI) database gave. The National
+// Emergency Number Association (NENA) describes the link in 04-003 section 4.4.
 //
 //	ALI        STX  TYPE  POS POS  text  ETX  BCC
 //	erase      STX  E     POS POS        ETX  BCC
 //	heartbeat  STX  H                    ETX  BCC
 //
-// BCC is the exclusive OR of everything after STX up to and including ETX.
-// The dispatch system replies ACK or NAK, and may hold the sender back with
-// XOFF until XON or for two seconds.
+// POS POS is the call taker's position, in two digits. BCC, the block check
+// character, is the exclusive OR of everything after STX up to and including ETX.
+// Those two, and ACK, NAK, XON and XOFF, are the ASCII control characters. The
+// dispatch system replies ACK or NAK. It may send XOFF to pause the sender, which
+// goes on after XON or after two seconds.
 //
 // A [Sender] sends one message at a time, in order, and repeats it once after a
 // NAK or a second of silence. A [Receiver] is the other end.
 //
-// The protocol numbers nothing, so a lost ACK makes a message arrive twice,
-// and the block check misses two errors in the same bit of different bytes.
-// There is no authentication.
+// Messages are not numbered, so a lost ACK makes one arrive twice. The block check
+// misses two errors in the same bit of different bytes. There is no
+// authentication.
 package cad
 
 import (

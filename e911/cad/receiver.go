@@ -22,9 +22,9 @@ func NewReceiver(conn io.ReadWriter) *Receiver {
 	return &Receiver{in: bufio.NewReader(conn), out: conn}
 }
 
-// Receive waits for the next sound message, heartbeats included, and
-// acknowledges it. Damaged frames get a NAK and are passed over. It returns
-// io.EOF when the far end closes the link; close the link to interrupt it.
+// Receive waits for the next undamaged message, heartbeats included, and
+// acknowledges it. Damaged frames get a NAK and are passed over. It returns io.EOF
+// when the far end closes the link; close the link to interrupt it.
 func (r *Receiver) Receive() (Message, error) {
 	for {
 		b, err := r.in.ReadByte()

@@ -28,11 +28,11 @@ type Config struct {
 	AckTimeout time.Duration
 	// NoAck sends each message once and expects no reply.
 	NoAck bool
-	// Heartbeat is how long the link may be idle: two minutes at most, or zero
-	// for no heartbeats.
+	// Heartbeat is how long the link may be idle before a heartbeat is sent. It can
+	// be two minutes at most, or zero for no heartbeats.
 	Heartbeat time.Duration
-	// MaxDelay is how long a message may take, waiting for a dead or slow link
-	// included, before it is given up as stale.
+	// MaxDelay is how long a message may take before it is given up as stale. Time
+	// spent waiting for a dead or slow link counts.
 	MaxDelay time.Duration
 }
 

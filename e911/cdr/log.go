@@ -20,7 +20,7 @@ type Log struct {
 
 // Open opens a log, creating it if need be. Records name people and where they
 // live, so a new file can be read by its owner alone. A file that holds something
-// else is refused, since a slip in its name would spoil it.
+// else is refused, so that a mistyped path does not spoil another file.
 func Open(path string) (*Log, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {

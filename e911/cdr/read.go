@@ -19,8 +19,9 @@ var (
 	// ErrNewer is wrapped by the [LineError] of a record in a later format.
 	ErrNewer = errors.New("the record's version is too new")
 
-	// ErrTorn is wrapped by the [LineError] of a record that was begun, but is cut
-	// short or damaged. Other lines may never have been records.
+	// ErrTorn is wrapped by the [LineError] of a line that starts as a record does,
+	// but is cut short or damaged. A bad line without this error may never have been
+	// a record.
 	ErrTorn = errors.New("torn or damaged record")
 
 	errTooLong = fmt.Errorf("a record is limited to %d bytes", maxLine)

@@ -1,5 +1,8 @@
-// Package cdr keeps call detail records, one JSON line for each call, and sums
-// them up for management. The fields and figures are those of NENA 04-003
+// Package cdr keeps the call detail records (CDR) of a public safety answering
+// point (PSAP), one JSON line for each call, and sums them up for management. A
+// record holds the caller's number, or automatic number identification (ANI), and
+// the address, or automatic location identification (ALI). The fields and figures
+// are those that the National Emergency Number Association (NENA) gives in 04-003
 // sections 6.22 and 6.23; docs/psap.md gives the format.
 //
 // A [Log] appends each record with one write and syncs it to disk. A line torn
@@ -37,7 +40,7 @@ type Record struct {
 	// AnswerTime is zero if the call was not answered.
 	AnswerTime  time.Time `json:"answer_time"`
 	ReleaseTime time.Time `json:"release_time"`
-	// Positions are those that took the call, in order.
+	// Positions are the call takers' positions that took the call, in order.
 	Positions []int `json:"positions"`
 	// Abandoned is set if the caller hung up before the answer.
 	Abandoned bool `json:"abandoned"`
@@ -70,18 +73,18 @@ type Transfer struct {
 	Result cama.TransferResult `json:"result,omitempty"`
 }
 
-// A Hold is one spell on hold.
+// A Hold is one period that the call spent on hold.
 type Hold struct {
 	Start time.Time `json:"start"`
-	// End is when the call was taken off hold, and Position by whom. Both are
-	// zero if the call ended on hold.
+	// End is when the call was taken off hold, and Position is the position that
+	// took it. Both are zero if the call ended on hold.
 	End      time.Time `json:"end,omitzero"`
 	Position int       `json:"position,omitzero"`
 }
 
-// FromCall fills in what a trunk knows of a call that reached a PSAP. The origin
-// is the time of day at stream time zero. Ringing is taken to start when the
-// last spill ends.
+// FromCall returns the record of a call that reached a PSAP, with the fields that
+// the trunk's signalling can tell. The origin is the time of day at stream time
+// zero. Ringing is taken to start when the last spill ends.
 func FromCall(call cama.Call, origin time.Time) Record {
 	ring, limit := call.Start, call.End()
 	r := Record{

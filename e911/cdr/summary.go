@@ -51,7 +51,8 @@ func (s *Summary) Add(r Record) {
 // calls, or zero if there are none.
 func (s *Summary) AverageAnswer() time.Duration { return s.mean(s.waited) }
 
-// AverageLength returns the mean time from answer to release, likewise.
+// AverageLength returns the mean time from answer to release, over the answered
+// calls, or zero if there are none.
 func (s *Summary) AverageLength() time.Duration { return s.mean(s.talked) }
 
 func (s *Summary) mean(seconds float64) time.Duration {

@@ -13,7 +13,8 @@ type Audit struct {
 	Problems []string
 }
 
-// A Verification is what one station would send, and on which route first.
+// A Verification is what one station would send, and the route that its call would
+// try first.
 type Verification struct {
 	Station       Station
 	Calling       CallingNumber

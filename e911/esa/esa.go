@@ -1,13 +1,21 @@
-// Package esa is a PBX's side of a 911 call, after the Emergency Services Access
-// feature of Nortel 553-3001-313.
+// Package esa is the part that a private branch exchange (PBX) plays in a 911
+// call. It follows the Emergency Services Access (ESA) feature of Nortel
+// 553-3001-313.
 //
 // A [PBX] recognises the emergency number, composes the calling number of a
 // station, an attendant or an incoming trunk, hunts for an outgoing trunk, makes
-// the on-site notification record, and audits its own tables. It is pure: the
-// signalling is left to a cama.Line, and the time is passed in.
+// the on-site notification record, and audits its own tables. It does no input or
+// output and reads no clock: the signalling is left to a [cama.Line], and the time
+// is passed in.
 //
-// Every outgoing trunk is taken to be a CAMA trunk, so a number goes out only if
-// it has seven or ten digits. There is no ISDN and no notification telephone.
+// A station is known by its directory number (DN), which is its extension. An
+// entry of the calling line identification (CLID) table says how to make a whole
+// calling number from a DN.
+//
+// Every outgoing trunk is taken to be a centralized automatic message accounting
+// (CAMA) trunk, so a number goes out only if it has seven or ten digits. Nortel's
+// digital (ISDN) trunks, and its display of notifications on a telephone, are left
+// out.
 package esa
 
 import (
@@ -18,8 +26,8 @@ import (
 	"strings"
 )
 
-// Config describes a PBX. Numbers are digits only. The names in brackets are
-// the prompts of Nortel 553-3001-313.
+// Config describes a PBX. Numbers are digits only. The names in brackets are what
+// Nortel 553-3001-313 calls the same settings.
 type Config struct {
 	// Customer is the customer number that notifications show (CUST).
 	Customer int
@@ -31,10 +39,12 @@ type Config struct {
 	CalledNumber string
 	// DefaultNumber is sent for a caller who has no valid number (DFCL).
 	DefaultNumber string
-	// ListedNumber stands for an attendant's DN in a calling number (LDN0).
+	// ListedNumber takes the place of the DN in an attendant's calling number
+	// (LDN0).
 	ListedNumber string
 	// FlexibleNumbering makes any number of 1 to 16 digits valid (FNP). The default
-	// number then does not replace it, though a CAMA trunk cannot send it.
+	// number then does not replace a number of the wrong length. A CAMA trunk still
+	// cannot send such a number, so the call goes out with none.
 	FlexibleNumbering bool
 	// DialPlan lists whatever else can be dialled, such as steering codes, or an
 	// access code with a special number. Only the audit uses it.
@@ -76,9 +86,10 @@ type Entry struct {
 	AppendDN bool
 }
 
-// A Zone is a place whose stations all give one number, whatever their entries.
+// A Zone is a place whose stations all send the same calling number, whatever
+// their CLID entries say.
 type Zone struct {
-	// Locator is that number. If it is empty, each station gives its own.
+	// Locator is that number. If it is empty, each station sends its own.
 	Locator string
 	// Route, if set, names the route to try first.
 	Route string

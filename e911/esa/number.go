@@ -8,7 +8,9 @@ import (
 // A Basis says where a calling number came from.
 type Basis string
 
-// The bases of a calling number. CLIDVER marks the first three C, Z and D.
+// The places that a calling number can come from. The first three are the
+// station's CLID entry, its zone and the default number, which Nortel's CLIDVER
+// report marks C, Z and D.
 const (
 	FromEntry   Basis = "clid"
 	FromZone    Basis = "zone"
@@ -17,13 +19,13 @@ const (
 	FromStation Basis = "station"
 	// FromTrunk is the number that an incoming trunk brought.
 	FromTrunk Basis = "received"
-	// NoNumber is sent as KP 2 ST.
+	// NoNumber means that there is none to send, so the trunk sends KP 2 ST.
 	NoNumber Basis = "none"
 )
 
 // A CallingNumber is what a PBX tells the network about a caller.
 type CallingNumber struct {
-	// Digits are the seven or ten that are sent, or none.
+	// Digits are the seven or ten digits that are sent. It is empty if none are.
 	Digits string
 	Basis  Basis
 	// Composed is the number that the tables gave, valid or not.

@@ -18,13 +18,15 @@ import (
 // Each Source says where its item was defined, such as a file and a line. Errors
 // begin with it.
 type Config struct {
-	// AreaCodes gives the NPDs for psap trunks.
+	// AreaCodes gives the numbering plan digit (NPD) that stands for each area code
+	// on psap trunks.
 	AreaCodes cama.AreaCodes
 	Offices   []Office
 	PSAPs     []PSAP
 	Routes    []Route
-	// AddedPartyHold is how long an added party that has hung up is kept. It should
-	// be what the machines of the PSAP trunks have.
+	// AddedPartyHold is how long the party that a transfer added is kept after it
+	// hangs up, in case it comes back. It should equal the same limit in the
+	// machines of the PSAP trunks.
 	AddedPartyHold time.Duration
 }
 
@@ -37,7 +39,8 @@ func DefaultConfig() Config {
 type Office struct {
 	Name   string
 	Trunks int
-	// Code is the TTT of 911-0TTT, which is sent for a call without a number.
+	// Code is the three digits that name the office. For a call without a number,
+	// the PSAP is sent 911-0TTT, where TTT is this code.
 	Code string
 	// AreaCode completes the seven-digit numbers that the office sends.
 	AreaCode string
@@ -46,8 +49,8 @@ type Office struct {
 	Source  string
 }
 
-// A Service is the agencies that serve a place: what a tandem stores under an
-// emergency service number (ESN).
+// A Service lists the agencies that serve a place. It is what a tandem stores
+// under an emergency service number (ESN).
 type Service struct {
 	// PSAP names the primary PSAP.
 	PSAP string

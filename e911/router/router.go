@@ -1,15 +1,19 @@
-// Package router is the logic of a 911 tandem, after Ameritech AM-TR-TMO-000073
-// sections 2 and 3.2: selective, default and alternate routing, anonymous calls,
-// transfers, and the disconnects of two and three parties.
+// Package router is the logic of a 911 tandem: the switch that takes calls from
+// end offices and private branch exchanges (PBX), and passes each to a public
+// safety answering point (PSAP). It follows Ameritech AM-TR-TMO-000073 sections 2
+// and 3.2. It covers selective, default and alternate routing, anonymous calls,
+// transfers, and what happens when one of two or three parties hangs up.
 //
-// A [Router] stands between the cama machines of the tandem's trunks. It is pure,
-// as they are: it takes what each reports, returns commands for them, and says who
-// should hear whom. The machines of incoming trunks are terminating ends, and
-// those of PSAP trunks originating ends.
+// A [Router] stands between the cama machines of the tandem's trunks. Like them,
+// it does no input or output and reads no clock. It takes what each machine
+// reports, returns commands for them, and says who should hear whom. The machines
+// of incoming trunks are terminating ends, and those of PSAP trunks are
+// originating ends.
 //
-// A call rings for as long as the caller waits. There is a conference circuit for
-// every call, and a pANI is not passed on. This is lab and test software, not
-// certified for live emergency service.
+// A call rings for as long as the caller waits. Conference circuits, which
+// transfers need, never run out. A wireless call's routing number, the pseudo
+// automatic number identification (pANI), is not passed on. This is lab and test
+// software, not certified for live emergency service.
 package router
 
 import (
@@ -20,9 +24,10 @@ import (
 	"github.com/trunktone/trunktone/e911/cama"
 )
 
-// A Port is one trunk of an [Office] or a [PSAP], counted from 1. With no Group
-// it is an ordinary line: one that the router has opened to transfer a call to a
-// number that is no PSAP's, or that of a caller who came by [Router.DialIn].
+// A Port is one trunk of an [Office] or a [PSAP], counted from 1. A Port with no
+// Group is an ordinary telephone line. The router opens one to transfer a call to
+// a number that is not a PSAP's, and for a caller who comes in through
+// [Router.DialIn].
 type Port struct {
 	Group  string
 	Member int
@@ -35,9 +40,10 @@ func (p Port) String() string {
 	return fmt.Sprintf("%s-%d", p.Group, p.Member)
 }
 
-// An Action is a command for the machine at a port, the reason for it, or both.
-// An ordinary line gets only cama.Place, with the number in Address.Called,
-// cama.HandOver and cama.HangUp; or, if it is the caller's, cama.Answer and cama.HangUp.
+// An Action is a command for the machine at a port, the reason for it, or both. An
+// ordinary line that the router opens for a transfer gets only [cama.Place] (with
+// the number in Address.Called), [cama.HandOver] and [cama.HangUp]. A caller's
+// ordinary line gets only [cama.Answer] and [cama.HangUp].
 type Action struct {
 	// Call numbers the calls from 1, and Caller is where this one came in.
 	Call   int
@@ -120,7 +126,7 @@ type LineState uint8
 
 // The states of an ordinary line.
 const (
-	// OffHook is an answer, or a return during the hold.
+	// OffHook is an answer, or an added party coming back while it is still held.
 	OffHook LineState = iota
 	OnHook
 	Busy
@@ -177,7 +183,8 @@ func (r *Router) Deadline() (at time.Duration, ok bool) {
 // Calls returns how many calls are in progress.
 func (r *Router) Calls() int { return len(r.calls) }
 
-// Hears appends the ports whose audio is to be mixed and sent to a port at a time.
+// Hears appends the ports that listener should hear at the given time. Mix their
+// audio, and send it to listener.
 func (r *Router) Hears(ports []Port, now time.Duration, listener Port) []Port {
 	t := r.trunks[listener]
 	if t == nil || t.call == nil {
@@ -201,8 +208,8 @@ func (r *Router) Hears(ports []Port, now time.Duration, listener Port) []Port {
 	return ports
 }
 
-// SetStatus opens or closes a PSAP to new calls. Opening it also takes its trunks
-// off the maintenance list, where a missing wink puts them.
+// SetStatus opens or closes a PSAP to new calls. A trunk that fails to wink is
+// taken out of service, and opening its PSAP puts it back.
 func (r *Router) SetStatus(psap string, status Status) error {
 	p := r.psap(psap)
 	if p == nil {
