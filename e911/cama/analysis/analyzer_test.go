@@ -24,8 +24,8 @@ import (
 func TestMain(m *testing.M) { fixture.Seeded(m) }
 
 // fullCall has text both ways and a transfer, and the PSAP hangs up.
-func fullCall(tb testing.TB) *tape {
-	p := newTape(1)
+func fullCall(tb testing.TB) *recording {
+	p := newRecording(1)
 	p.call(cama.PSAP, script{"transfer": 1, "talk": 6000, "release": 1250}, 300)
 	p.tty(tb, far, 4000, "911 GA")
 	p.tty(tb, near, 7000, "FIRE GA")
@@ -45,23 +45,23 @@ func TestOneCallFromWhateverThereIs(t *testing.T) {
 	for _, c := range []struct {
 		name         string
 		channels     []string
-		change       func(*tape)
+		change       func(*recording)
 		want, unseen string
 		tty          []string
 	}{
 		{"everything", []string{whole, whole}, nil, full + ", released by the PSAP", "", both},
 		{"ends not given", []string{"ah", "ah"}, nil, full + ", released by the PSAP", "", both},
-		{"ends not given, and swapped", []string{"ah", "ah"}, func(p *tape) {
+		{"ends not given, and swapped", []string{"ah", "ah"}, func(p *recording) {
 			slices.Reverse(p.audio[:])
 			slices.Reverse(p.hooks[:])
 		}, full + ", released by the PSAP", "", both},
 		{"audio alone", []string{"a", "a"}, nil, full, "no hook states", both},
-		{"mixed", []string{"a"}, func(p *tape) { p.add(near, 0, p.audio[far], -3) }, full, "both mixed", []string{"unknown: 911 GAFIRE GA"}},
-		{"mixed, twice", []string{"a", "a"}, func(p *tape) {
+		{"mixed", []string{"a"}, func(p *recording) { p.add(near, 0, p.audio[far], -3) }, full, "both mixed", []string{"unknown: 911 GAFIRE GA"}},
+		{"mixed, twice", []string{"a", "a"}, func(p *recording) {
 			p.add(near, 0, p.audio[far], 0)
 			p.audio[far] = p.audio[near]
 		}, full, "both mixed", []string{"unknown: 911 GAFIRE GA"}},
-		{"mixed, with hook states", []string{whole, "he"}, func(p *tape) { p.add(near, 0, p.audio[far], 0) },
+		{"mixed, with hook states", []string{whole, "he"}, func(p *recording) { p.add(near, 0, p.audio[far], 0) },
 			full + ", released by the PSAP", "both mixed", []string{"unknown: 911 GAFIRE GA"}},
 		{"hook states alone", []string{"h", "h"}, nil, "call, no ANI, answered, released by the terminating end", "no audio", nil},
 		{"the tandem alone", []string{"ah"}, nil, "psap call, ANI 555-0142, answered, transfer ringing, TTY", "hook states of the PSAP", []string{"unknown: FIRE GA"}},
@@ -114,19 +114,19 @@ func TestEchoIsNotASecondSignal(t *testing.T) {
 			})
 		}
 	}
-	loud := newTape(1)
+	loud := newRecording(1)
 	loud.spill(nil, 300, "K05550142S")
 	loud.add(far, 40, loud.audio[near], -3)
 	assert.Len(t, loud.one(t, "", "a", "a").Spills, 1, "hardly weaker, in the other channel")
 
-	p := newTape(1)
+	p := newRecording(1)
 	p.spill(nil, 300, "K05550142S")
 	p.add(near, 1500, p.audio[near], -15)
 	assert.Equal(t, "5550142", p.one(t, "", "a").ANI.Number, "later, in the same channel")
 }
 
 func TestCallsInARow(t *testing.T) {
-	p, now := newTape(1), 300.0
+	p, now := newRecording(1), 300.0
 	for _, trunk := range []cama.Trunk{cama.PBX, cama.PSAP, cama.PSAP, cama.EMF, cama.FGD, cama.PBX} {
 		now = p.call(trunk, nil, now) + 800
 	}
@@ -144,7 +144,7 @@ func TestCallsInARow(t *testing.T) {
 }
 
 func TestTwoTrunksInOneStereoFile(t *testing.T) {
-	p, other := newTape(1), newTape(2)
+	p, other := newRecording(1), newRecording(2)
 	p.spill(nil, 300, "K05550142S")
 	other.spill(script{"level": -20}, 500, "K05550199S")
 	p.add(far, 0, other.audio[near], 0)
@@ -157,9 +157,9 @@ func TestTwoTrunksInOneStereoFile(t *testing.T) {
 	}
 }
 
-// cut keeps the part of a tape between two times.
-func (p *tape) cut(from, to float64) *tape {
-	part := newTape(1)
+// cut keeps the part of a recording between two times.
+func (p *recording) cut(from, to float64) *recording {
+	part := newRecording(1)
 	for ch := range p.audio {
 		part.audio[ch] = p.audio[ch][int(from*8):min(int(to*8), len(p.audio[ch]))]
 		for _, change := range p.hooks[ch] {
@@ -177,13 +177,13 @@ func TestARecordingMayStartOrEndAtAnyMoment(t *testing.T) {
 	for _, trunk := range []cama.Trunk{cama.PSAP, cama.PBX, cama.FGD} {
 		t.Run(string(trunk), func(t *testing.T) {
 			t.Parallel()
-			p, s := newTape(1), script{}
+			p, s := newRecording(1), script{}
 			if trunk == cama.PSAP {
 				s["transfer"] = 1
 			}
 			end := p.call(trunk, s, 300)
 			for moment := 350.0; moment < end-600; moment += 97 + moment/9 {
-				for what, part := range map[string]*tape{"the start of the call": p.cut(moment, 1e6), "the end of the call": p.cut(0, moment)} {
+				for what, part := range map[string]*recording{"the start of the call": p.cut(moment, 1e6), "the end of the call": p.cut(0, moment)} {
 					r := part.one(t, trunk, whole, whole)
 					assert.Empty(t, breaches(r), "%s, at %v", what, moment)
 					assert.Contains(t, []string{"", "5550142", "3125550142"}, r.ANI.Number)
@@ -195,7 +195,7 @@ func TestARecordingMayStartOrEndAtAnyMoment(t *testing.T) {
 }
 
 func TestDigitsTonesAndTextAloneAreNoCall(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.tty(t, near, p.transfer(nil, 100), "HELLO GA")
 	p.spill(nil, 8000, "75")
 	assert.Empty(t, p.analyse(t, analysis.Config{}, "a", "a"))
@@ -206,7 +206,7 @@ func TestSpeechInAGoodCallBreaksNoLimit(t *testing.T) {
 	if len(prompts) < 100 {
 		t.Skip("needs the prompts of Debian's asterisk-core-sounds-en-wav")
 	}
-	p := newTape(1)
+	p := newRecording(1)
 	end := p.call(cama.PSAP, script{"transfer": 1, "talk": 100000}, 300)
 	for i := range 2 {
 		for now, n := 3700.0, i; now < end; n += 2 {

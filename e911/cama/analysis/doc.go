@@ -2,27 +2,40 @@
 // against the trunk's limits.
 //
 // An [Analyzer] takes the events of one trunk, from one channel or two, and gives
-// a [Result] as each call ends: the cama.Call that a live line would have made,
-// and a [Measurement] for every limit that the recording shows. It works from
-// whatever there is, be it audio, hook states or one direction of either, and the
-// record says what could not be seen. To judge, listen with [WideConfig] and
-// [WithMeter].
+// a [Result] as each call ends. A Result holds the cama.Call that a live line would
+// have made, and a [Measurement] for every limit that the recording shows. The
+// recording may have audio, hook states or both, from one end or both, and the
+// result lists what could not be seen. To judge a trunk, detect its events with
+// [WideConfig] and [WithMeter].
 //
-// # Method
+// # Stages
 //
-// Events wait two seconds, so that echoes can be dropped and the channels given
-// their ends. They are then gathered from a seizure to the idle trunk or, without
-// hook states, from one spill to the next call's. A call is read once it is whole,
-// since a late signal can tell what an early one was. Memory is bounded: a call
-// keeps some hundreds of each kind of signal, and says so if there were more.
+// Events pass through these stages, which are in the files named.
 //
-// Every value has a range of measuring error, and is a breach only if the whole
-// range is outside the limits of every trunk that fits the signals.
+//  1. Ends (ends.go). The first wink or spill shows which channel is which end.
+//  2. Echoes (echo.go). Each event waits two seconds, and is dropped if it proves
+//     to be the echo of another.
+//  3. Splitting (split.go). Events are collected into calls. A call runs from a
+//     seizure until the trunk is idle or, without hook states, until a spill that
+//     must be the next call's.
+//  4. Reading (reader.go, read_*.go). Each signal is given its role: wink, answer,
+//     flash, transfer code and so on. This waits until the call is over, since a
+//     late signal can show what an early one was.
+//  5. Recording (outcome.go, record.go). The call gets its outcome, its steps, its
+//     problems and its list of what was not seen.
+//  6. Judging (judge*.go). Each value is estimated with its measuring error
+//     (estimate.go) and compared with a limit (rules.go). It is a breach only if
+//     the whole range of error is outside the limits of every trunk that fits.
+//
+// Apart from these, meter.go and fit.go measure MF signals closely in the audio.
+//
+// Memory is bounded: a call keeps some hundreds of each kind of signal, and says
+// so if there were more.
 //
 // # Weaknesses
 //
-// The signals are judged where they were recorded: a line's delay, tilt and
-// distortion are put down to the sender. Audio and hook states are taken to be on
-// one clock. Speech is not heard, so without hook states a plain answered call has
-// an unknown outcome.
+// The signals are judged where they were recorded, so a line's delay, tilt and
+// distortion count against the sender. Audio and hook states must share a clock.
+// Speech is not detected, so without hook states an ordinary answered call has an
+// unknown outcome.
 package analysis

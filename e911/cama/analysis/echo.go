@@ -3,45 +3,48 @@ package analysis
 import (
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pipeline"
 	"github.com/trunktone/trunktone/tones"
 )
 
+// This file drops the events that are echoes of others.
+
 const (
-	// echoDelay is more than the round trip of a satellite hop.
+	// echoDelay is the longest delay of an echo: more than the round trip of a
+	// satellite hop.
 	echoDelay = 700 * ms
-	// echoLossDB is the least by which an echo is weaker in its own channel, and
-	// plainEchoDB so much that no second sender would be.
-	echoLossDB  = 6
-	plainEchoDB = 9
-	// Sounds this close in time and level are one sound, recorded twice.
+	// minEchoLossDB is the least by which an echo is weaker than its source.
+	minEchoLossDB = 6
+	// sureEchoLossDB is a loss too great for the sound to be a second signal.
+	sureEchoLossDB = 9
+	// Two sounds this close in time and level are one sound, recorded twice.
 	sameTime    = 20 * ms
 	sameLevelDB = 1
 
+	// maxRecent bounds the sounds that are remembered as sources of echoes.
 	maxRecent = 64
 )
 
-// A sound is what an echo has in common with its source.
+// A sound is the part of an event that its echo has in common with it.
 type sound struct {
 	pcm.Span
 	channel int
 	kind    pipeline.Detectors
-	symbols string
+	symbols string // the MF signals as letters, the key, the tone's name or the text
 	level   pcm.DBm0
 }
 
-func soundOf(h heard) (sound, bool) {
-	s := sound{Span: h.When(), channel: h.channel}
-	switch ev := h.Event.(type) {
+// soundOf returns false for an event that is not an accepted signal in the audio.
+func soundOf(e channelEvent) (sound, bool) {
+	s := sound{Span: e.When(), channel: e.channel}
+	switch ev := e.Event.(type) {
 	case mf.Spill:
-		s.kind, s.level = pipeline.MF, loudest(ev.Pulses)
+		s.kind, s.level = pipeline.MF, loudestLevel(ev.Pulses)
 		for _, signal := range ev.Signals {
 			s.symbols += string(rune('a' + signal))
 		}
@@ -52,12 +55,12 @@ func soundOf(h heard) (sound, bool) {
 	case baudot.Event:
 		s.kind, s.symbols, s.level = pipeline.TTY, ev.Text, ev.Level
 	}
-	return s, s.kind != 0 && pipeline.PhaseOf(h.Event) == pcm.Ended
+	return s, s.kind != 0 && pipeline.PhaseOf(e.Event) == pcm.Ended
 }
 
 func pulseLevel(p mf.Event) pcm.DBm0 { return (p.Level[0] + p.Level[1]) / 2 }
 
-func loudest(pulses []mf.Event) pcm.DBm0 {
+func loudestLevel(pulses []mf.Event) pcm.DBm0 {
 	if len(pulses) == 0 {
 		return 0
 	}
@@ -68,80 +71,91 @@ func loudest(pulses []mf.Event) pcm.DBm0 {
 	return level
 }
 
-// withoutEcho returns an event cleared of its own echo, or false if it is one.
-func (a *Analyzer) withoutEcho(h heard) (heard, bool) {
-	if spill, ok := h.Event.(mf.Spill); ok {
-		h.Event = a.mend(spill, h.channel)
+// withoutEcho returns false for an event that is an echo. It returns any other
+// event with its own echoes taken out, and remembers it as a source of later ones.
+func (a *Analyzer) withoutEcho(e channelEvent) (channelEvent, bool) {
+	if spill, ok := e.Event.(mf.Spill); ok {
+		e.Event = a.withoutEchoPulses(spill, e.channel)
 	}
-	s, ok := soundOf(h)
+	s, ok := soundOf(e)
 	if !ok {
-		return h, true
+		return e, true
 	}
-	a.recent = slices.DeleteFunc(a.recent, func(r sound) bool { return r.End()+lookahead < s.Start })
-	if a.echoes(h, a.pending) {
-		return h, false
+	a.recent = slices.DeleteFunc(a.recent, func(old sound) bool { return old.End()+lookahead < s.Start })
+	if a.isEcho(e, a.pending) {
+		return e, false
 	}
 	if len(a.recent) == maxRecent {
 		a.recent = slices.Delete(a.recent, 0, 1)
 	}
 	a.recent = append(a.recent, s)
-	return h, true
+	return e, true
 }
 
-// echoes tells whether h is the echo of a recent sound, or of one of the next
-// events: an echo with no delay may be dated a little before its source.
-func (a *Analyzer) echoes(h heard, next []heard) bool {
-	s, _ := soundOf(h)
+// isEcho reports whether e is the echo of a recent sound or of one of the next
+// events, since an echo with no delay may be dated a little before its source. If
+// e is a duplicate from the other channel, isEcho marks the channels as mixed.
+func (a *Analyzer) isEcho(e channelEvent, next []channelEvent) bool {
+	s, _ := soundOf(e)
 	for _, source := range a.recent {
-		if a.isEcho(s, source) {
-			if s.channel != source.channel && s.twin(source) {
-				a.tracks[source.channel].view.mixed = true
+		if a.isEchoOf(s, source) {
+			if s.isDuplicateOf(source) {
+				a.splitters[source.channel].mixed = true
 			}
 			return true
 		}
 	}
-	for _, n := range next {
-		if n.When().Start > s.Start+sameTime {
+	for _, later := range next {
+		if later.When().Start > s.Start+sameTime {
 			break
 		}
-		if source, ok := soundOf(n); ok && source.level > s.level+sameLevelDB && a.isEcho(s, source) {
+		if source, ok := soundOf(later); ok && source.level > s.level+sameLevelDB && a.isEchoOf(s, source) {
 			return true
 		}
 	}
 	return false
 }
 
-func (s sound) twin(of sound) bool {
-	return s.symbols == of.symbols && (s.Start-of.Start).Abs() < sameTime && max(s.level-of.level, of.level-s.level) <= sameLevelDB
+// isDuplicateOf reports whether two sounds are one, recorded in both channels.
+func (s sound) isDuplicateOf(other sound) bool {
+	together := (s.Start - other.Start).Abs() < sameTime
+	equallyLoud := max(s.level-other.level, other.level-s.level) <= sameLevelDB
+	return s.channel != other.channel && s.symbols == other.symbols && together && equallyLoud
 }
 
-func (a *Analyzer) isEcho(s, source sound) bool {
+func (a *Analyzer) isEchoOf(s, source sound) bool {
 	if s.kind != source.kind {
 		return false
 	}
-	loss := source.level - s.level
-	within := s.Start < source.End()+echoDelay && s.End() < source.End()+echoDelay
-	inStep := within && s.Start < source.Start+echoDelay && s.End() > source.End()-echoDelay
-	across := s.channel != source.channel
-	alike := holds(source.symbols, s.symbols)
+	var (
+		otherChannel = s.channel != source.channel
+		sameSymbols  = s.symbols == source.symbols
+		lossDB       = source.level - s.level
+		weaker       = lossDB >= minEchoLossDB
+		// A faint echo may lose some of its symbols.
+		weakerCopy = weaker && isSubsequence(s.symbols, source.symbols)
+		// A repeated key may well be fainter, so this does not hold for DTMF.
+		farWeakerCopy = sameSymbols && lossDB >= sureEchoLossDB && s.kind != pipeline.DTMF
+		endsInTime    = s.Start < source.End()+echoDelay && s.End() < source.End()+echoDelay
+		sameExtent    = endsInTime && s.Start < source.Start+echoDelay && s.End() > source.End()-echoDelay
+	)
 	switch {
-	case across && s.twin(source), s.symbols == source.symbols && loss >= plainEchoDB && s.kind != pipeline.DTMF:
+	case s.isDuplicateOf(source), farWeakerCopy:
 		return true
-	case s.kind == pipeline.MF && across && a.channels[s.channel].End == cama.Terminating:
-		return within // that end sends no spills, however loud its channel is
-	case s.kind == pipeline.MF && across && s.symbols == source.symbols:
-		return inStep
-	case s.kind == pipeline.MF && !across:
-		return alike && loss >= echoLossDB
-	case s.kind == pipeline.TTY && across:
-		// The shift state may differ between the channels, and so may the text.
-		return inStep && (loss >= echoLossDB || s.symbols == source.symbols) || within && alike && loss >= echoLossDB
+	case s.kind == pipeline.MF && !otherChannel:
+		return weakerCopy
+	case s.kind == pipeline.MF && a.channels[s.channel].End == term:
+		return endsInTime // that end sends no spills, however loud its channel is
+	case s.kind == pipeline.MF && sameSymbols:
+		return sameExtent
+	case s.kind == pipeline.TTY && otherChannel && sameExtent && (weaker || sameSymbols):
+		return true // the channels may differ in shift state, and so in their text
 	}
-	return within && alike && loss >= echoLossDB
+	return endsInTime && weakerCopy
 }
 
-// holds tells whether the symbols of part are in whole, in their order.
-func holds(whole, part string) bool {
+// isSubsequence reports whether all the symbols of part are in whole, in order.
+func isSubsequence(part, whole string) bool {
 	for _, symbol := range part {
 		var found bool
 		if _, whole, found = strings.Cut(whole, string(symbol)); !found {
@@ -151,34 +165,25 @@ func holds(whole, part string) bool {
 	return true
 }
 
-// mend takes out of a spill the echoes that fall between its own pulses. The echo
-// of KP will have cut it in two, so the second part is taken from those pending.
-func (a *Analyzer) mend(s mf.Spill, channel int) mf.Spill {
-	pulses := s.Pulses
-	next := slices.IndexFunc(a.pending, func(h heard) bool {
-		_, ok := h.Event.(mf.Spill)
-		return ok && h.channel == channel || h.When().Start > s.Start+echoDelay
-	})
-	joined := false
-	if next >= 0 && !s.Complete && a.pending[next].channel == channel {
-		if rest, ok := a.pending[next].Event.(mf.Spill); ok && len(rest.Pulses) > 0 && echoOfAny(rest.Pulses[0], pulses) {
-			pulses, joined = slices.Concat(pulses, rest.Pulses), true
-		}
-	}
+// withoutEchoPulses takes out of a spill the echoes that fall between its own
+// pulses. If what is left is not one spill, it returns the spill as it was.
+func (a *Analyzer) withoutEchoPulses(s mf.Spill, channel int) mf.Spill {
+	restPulses, restIndex := a.restOfSpill(s, channel)
+	pulses := slices.Concat(s.Pulses, restPulses)
 	var own []mf.Event
 	for _, p := range pulses {
-		if !echoOfAny(p, own) {
+		if !isEchoOfAnyPulse(p, own) {
 			own = append(own, p)
 		}
 	}
 	if len(own) == len(pulses) {
 		return s
 	}
-	// Where an echo overlaps a signal, the level of its source or its own symbol may
-	// be misread. It is then known by being faint, and close to a louder one.
+	// Where an echo overlaps a signal, its symbol or its source's level may be
+	// misread. Such an echo is known by being faint and close to a louder pulse.
 	own = slices.DeleteFunc(own, func(p mf.Event) bool {
-		return slices.ContainsFunc(pulses, func(q mf.Event) bool {
-			return pulseLevel(q)-pulseLevel(p) >= echoLossDB && overlaps(q.Span, p.Start-sameTime, p.End()+sameTime)
+		return slices.ContainsFunc(pulses, func(louder mf.Event) bool {
+			return pulseLevel(louder)-pulseLevel(p) >= minEchoLossDB && overlaps(louder.Span, p.Start-sameTime, p.End()+sameTime)
 		})
 	})
 	var grouper mf.Grouper
@@ -189,17 +194,34 @@ func (a *Analyzer) mend(s mf.Spill, channel int) mf.Spill {
 	if spills = grouper.Flush(spills); len(spills) != 1 {
 		return s
 	}
-	if joined {
-		a.pending = slices.Delete(a.pending, next, next+1)
+	if restPulses != nil {
+		a.pending = slices.Delete(a.pending, restIndex, restIndex+1)
 	}
 	return spills[0]
 }
 
-func echoOfAny(p mf.Event, earlier []mf.Event) bool {
-	return slices.ContainsFunc(earlier, func(source mf.Event) bool {
-		return source.Signal == p.Signal && p.Start < source.Start+echoDelay && pulseLevel(source)-pulseLevel(p) >= plainEchoDB
-	})
+// restOfSpill finds the second part of a spill that the echo of its own KP has cut
+// in two. It returns that part's pulses and its index in a.pending, or nil.
+func (a *Analyzer) restOfSpill(s mf.Spill, channel int) (pulses []mf.Event, index int) {
+	if s.Complete {
+		return nil, 0
+	}
+	for i, e := range a.pending {
+		if rest, ok := e.Event.(mf.Spill); ok && e.channel == channel {
+			if len(rest.Pulses) > 0 && isEchoOfAnyPulse(rest.Pulses[0], s.Pulses) {
+				return rest.Pulses, i
+			}
+			break
+		}
+		if e.When().Start > s.Start+echoDelay {
+			break
+		}
+	}
+	return nil, 0
 }
 
-// overlaps tells whether a span reaches into the time from one moment to another.
-func overlaps(s pcm.Span, from, to time.Duration) bool { return s.Start < to && s.End() > from }
+func isEchoOfAnyPulse(p mf.Event, earlier []mf.Event) bool {
+	return slices.ContainsFunc(earlier, func(source mf.Event) bool {
+		return source.Signal == p.Signal && p.Start < source.Start+echoDelay && pulseLevel(source)-pulseLevel(p) >= sureEchoLossDB
+	})
+}

@@ -2,11 +2,9 @@ package analysis
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
-	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
@@ -14,372 +12,281 @@ import (
 	"github.com/trunktone/trunktone/tones"
 )
 
+// This file judges the setting up, holding and ending of a call.
+
 const (
-	// toneError is how far the start of a call-progress tone may be out.
+	// toneError is the measuring error in the start of a call-progress tone.
 	toneError = 10 * ms
-	// sfUnderSpeech multiplies the error of SF once there may be speech over it.
-	sfUnderSpeech = 5
-	// ringSilence is the silence in a cycle of ringback, in which it may start.
-	ringSilence = 4 * time.Second
+	// sfErrorUnderSpeech multiplies the error of SF once there may be speech over it.
+	sfErrorUnderSpeech = 5
+
+	// ringbackSilence is the silent part of ringback's cycle, in which it may start.
+	ringbackSilence = 4 * time.Second
+	// With no ringback for this long, a call is marginal, and then in breach.
+	ringbackLate    = ringbackSilence / 2
+	ringbackMissing = ringbackSilence + time.Second
 )
 
-type (
-	limits    = cama.Limits
-	timeLimit = cama.Limit[time.Duration]
-)
-
-var (
-	ruleBusy        = rule{id: "seize-busy", name: "busy trunk", end: orig, wanted: "not seized"}
-	ruleWinkDelay   = waitRule("wink-delay", "seizure to wink", term, func(l *limits) timeLimit { return l.WinkDelay })
-	ruleWink        = timeRule("wink", "wink length", term, func(l *limits) timeLimit { return l.Wink })
-	ruleNoWink      = rule{id: "no-wink", name: "wink", end: term, wanted: "before the spill"}
-	ruleWinkTimeout = timeRule("wink-timeout", "wait for a wink", orig, func(l *limits) timeLimit { return l.WinkTimeout })
-	ruleAckWink     = timeRule("ack-wink", "acknowledging wink length", term, ruleWinkLimit)
-	ruleNoAckWink   = rule{id: "no-ack-wink", name: "acknowledging wink", end: term, wanted: "before the answer"}
-	ruleBlind       = rule{id: "outpulse-unasked", name: "outpulsing", end: orig, wanted: "when asked"}
-	ruleOutpulse    = timeRule("outpulse", "wink to KP", orig, ruleOutpulseLimit)
-	ruleOutpulseANI = timeRule("outpulse", "ANI request to KP", orig, ruleOutpulseLimit)
-	rulePulsePeriod = timeRule("pulse-period", "dial pulse period", orig, func(*limits) timeLimit {
-		return timeLimit{Min: signalling.PulsePeriod.Min, Max: signalling.PulsePeriod.Max}
-	})
-	ruleRequest    = rule{id: "ani-request", name: "ANI request", end: term, wanted: "after the called number"}
-	ruleRingback   = rule{id: "ringback", name: "ringback", end: term, wanted: "until the answer"}
-	ruleFlash      = timeRule("flash", "flash length", term, func(l *limits) timeLimit { return l.Flash })
-	ruleDialTone   = waitRule("dial-tone", "flash to dial tone", orig, func(l *limits) timeLimit { return l.DialTone })
-	ruleFirstDigit = timeRule("transfer-delay", "dial tone to first digit", term, func(l *limits) timeLimit { return l.TransferDelay })
-	ruleDigit      = timeRule("digit", "transfer digit length", term, func(l *limits) timeLimit { return l.Digit })
-	ruleDigitGap   = timeRule("digit-gap", "transfer digit gap", term, func(l *limits) timeLimit { return l.DigitGap })
-	ruleTestTone   = waitRule("test-tone", "wink to test tone", term, func(l *limits) timeLimit { return l.TestTone })
-	ruleWrongTone  = rule{id: "test-tone", name: "test tone", end: term, wanted: "busy, 60 ipm"}
-	ruleTestHold   = timeRule("test-hold", "test tone to release", orig, func(l *limits) timeLimit { return l.TestHold })
-	ruleRelease    = waitRule("release", "disconnect to release", orig, func(l *limits) timeLimit { return l.Release })
-	ruleDisconnect = timeRule("disconnect", "disconnect length", term, func(l *limits) timeLimit {
-		return timeLimit{Min: l.Disconnect, Max: cama.Forever}
-	})
-)
-
-func ruleWinkLimit(l *limits) timeLimit     { return l.Wink }
-func ruleOutpulseLimit(l *limits) timeLimit { return l.Outpulse }
-
-func ruleHit(end cama.End) rule {
-	return waitRule("hit", "hit on the hook state", end, func(l *limits) timeLimit { return timeLimit{Max: l.Glitch} })
-}
-
-func (r *reading) judge() {
-	// With the channels the wrong way round, every hook signal would be misread.
-	trusted := !r.swapped()
-	if trusted {
-		r.judgeWink()
-		r.judgeOutpulsing()
-		r.judgeDialPulses()
+// judge adds the measurements, in the order of the call.
+func (r *callReader) judge() {
+	if r.audioReversed() {
+		// The hook signals would all be misread, so only the spills are judged.
+		r.judgeSpills()
+		r.judgeMFSignals()
+		return
 	}
+	r.judgeSeizure()
+	r.judgeWink()
+	r.judgeAckWink()
+	r.judgeOutpulsing()
+	r.judgeDialPulses()
 	r.judgeSpills()
-	r.judgePulses()
-	if trusted {
-		r.judgeProgress()
-		r.judgeTransfers()
-		r.judgeHits()
-		r.judgeRelease()
+	r.judgeMFSignals()
+	if r.result.ANI.Kind == cama.TestANI {
+		r.judgeTestCall()
+	} else {
+		r.judgeRingback()
 	}
+	r.judgeTransfers()
+	r.judgeHits()
+	r.judgeRelease()
 }
 
-// hookTime is the time between two changes of hook state.
-func (r *reading) hookTime(from, to time.Duration) value {
+// hookTime estimates the time between two changes of hook state.
+func (r *callReader) hookTime(from, to time.Duration) estimate {
 	err := r.hookError()
-	if (r.of[orig].SF || r.of[term].SF) && r.answer != nil && from > r.answer.from {
-		err *= sfUnderSpeech
+	inConversation := r.answer != nil && from > r.answer.from
+	if inConversation && (r.channels[orig].SF || r.channels[term].SF) {
+		err *= sfErrorUnderSpeech
 	}
-	return r.excusingLoss(elapsed(from, to, err))
+	return r.timeBetween(from, to, err)
 }
 
-func (r *reading) excusingLoss(v value) value {
-	if r.lost(v.at.Start-anyTrunk.Glitch, v.at.End()+anyTrunk.Glitch) {
-		v.excuse = "some of the recording was lost here"
-	}
-	return v
-}
-
-func (r *reading) judgeWink() {
+func (r *callReader) judgeSeizure() {
 	if r.busy != nil {
-		r.fact(ruleBusy, pcm.Span{Start: r.start}, Breach, "seized", "the far end had been off-hook since "+seconds(r.busy.from))
+		r.addVerdict(ruleBusy, pcm.Span{Start: r.start}, Breach, "seized", "the far end had been off-hook since "+seconds(r.busy.from))
 	}
-	awaited := r.seized() && r.of[term].Hook && r.busy == nil && !r.withoutANI()
+}
+
+func (r *callReader) judgeWink() {
 	switch {
 	case r.wink != nil:
-		if awaited {
-			r.measure(ruleWinkDelay, r.hookTime(r.start, r.wink.from))
-		} else if v := r.hookTime(r.start, r.wink.from); r.joined() && v.least > inMS(anyTrunk.WinkDelay.Max) {
-			v.note = "the seizure may have come before the recording"
-			r.measure(ruleWinkDelay, v.orMore())
-		}
+		r.judgeWinkDelay()
 		r.measure(ruleWink, r.hookTime(r.wink.from, r.wink.to))
-	case r.withoutANI():
-		r.fact(ruleNoWink, pcm.Span{Start: r.start}, Marginal, "none", "no fault at a PSAP without ANI display")
-	case !awaited:
-	case r.offHookForWink():
-		v := r.hookTime(r.answer.from, r.end()).orMore()
-		v.note = "it stayed off-hook"
-		r.measure(ruleWink, v)
+	case r.looksLikeNoANIDisplay():
+		r.addVerdict(ruleNoWink, pcm.Span{Start: r.start}, Marginal, "none", "no fault at a PSAP without ANI display")
+	case !r.winkWasDue():
+	case r.stayedOffHookForWink():
+		length := r.hookTime(r.answer.from, r.end()).orMore()
+		length.note = "it stayed off-hook"
+		r.measure(ruleWink, length)
 	case len(r.spills) > 0:
-		r.judgeMissingWink()
+		r.judgeSpillWithoutWink()
 	default:
-		r.judgeUnanswered()
-	}
-	switch {
-	case r.ackWink != nil:
-		r.measure(ruleAckWink, r.hookTime(r.ackWink.from, r.ackWink.to))
-	case r.must(is(cama.FGD)) && r.wink != nil && r.answer != nil && (r.seized() || len(r.spills) > 0):
-		r.fact(ruleNoAckWink, pcm.Span{Start: r.answer.from}, r.unlessLost(r.wink.to, r.answer.from), "none", "")
+		r.judgeUnacknowledgedSeizure()
 	}
 }
 
-// unlessLost is the verdict on a signal that was not there in a time.
-func (r *reading) unlessLost(from, to time.Duration) Verdict {
-	if r.lost(from, to) {
-		return Marginal
+func (r *callReader) judgeWinkDelay() {
+	switch delay := r.hookTime(r.start, r.wink.from); {
+	case r.winkWasDue():
+		r.measure(ruleWinkDelay, delay)
+	case r.alreadySeized() && delay.least > inMS(anyTrunk.WinkDelay.Max):
+		delay.note = "the seizure may have come before the recording"
+		r.measure(ruleWinkDelay, delay.orMore())
 	}
-	return Breach
 }
 
-func (r *reading) judgeMissingWink() {
-	first := r.spills[0].ev.Span
-	verdict := r.unlessLost(r.start, first.Start)
-	r.fact(ruleNoWink, between(r.start, first.Start), verdict, "none", "")
-	r.fact(ruleBlind, first, verdict, "with no wink", "")
+func (r *callReader) judgeSpillWithoutWink() {
+	spill := r.spills[0].ev.Span
+	verdict := r.absenceVerdict(r.start, spill.Start)
+	r.addVerdict(ruleNoWink, between(r.start, spill.Start), verdict, "none", "")
+	r.addVerdict(ruleUnasked, spill, verdict, "with no wink", "")
 }
 
-// judgeUnanswered judges a seizure that drew nothing at all.
-func (r *reading) judgeUnanswered() {
+// judgeUnacknowledgedSeizure judges a seizure that nothing followed: the terminating
+// end for not winking, and the originating end for how long it waited.
+func (r *callReader) judgeUnacknowledgedSeizure() {
 	waited := r.hookTime(r.start, r.end())
-	if r.noWink() {
-		v := waited.orMore()
-		// Had it come at the last moment allowed, it would have been seen.
-		v.least, v.note = max(v.least, inMS(anyTrunk.WinkDelay.Max+ms)), "no wink came"
-		r.measure(ruleWinkDelay, v)
+	if r.winkTimedOut() {
+		r.measure(ruleWinkDelay, waited.overdue(anyTrunk.WinkDelay.Max, "no wink came"))
 	}
-	if r.released[orig] == pcm.Never {
-		if r.must(cama.Trunk.EndsAtPSAP) && waited.least > inMS(cama.PSAP.Limits().WinkTimeout.Max) {
+	if !r.hasReleased(orig) {
+		alreadyTooLong := r.isSurely(trunkToPSAP) && waited.least > inMS(cama.PSAP.Limits().WinkTimeout.Max)
+		if alreadyTooLong {
 			r.measure(ruleWinkTimeout, waited.orMore())
 		}
 		return
 	}
 	if waited.best < inMS(r.result.Trunks[0].Limits().WinkTimeout.Min) {
-		waited.excuse = "no fault if the caller hung up"
+		waited.otherCause = "no fault if the caller hung up"
 	}
 	r.measure(ruleWinkTimeout, waited)
 }
 
-// toKP is the time from a change of hook state to the start of a spill.
-func (r *reading) toKP(from time.Duration, s cama.Spill) value {
-	first := r.pulsesOf(s)[0]
-	v := elapsed(from, first.Start, r.of[term].HookError+first.edgeError)
-	v.least -= inMS(first.rise / 2)
-	v.most += inMS(first.rise / 2)
-	if slices.ContainsFunc(r.misses, func(m mf.Event) bool { return overlaps(m.Span, from, s.Start) }) {
-		v.excuse = "a signal before it could not be read"
+func (r *callReader) judgeAckWink() {
+	sawWinkAndAnswer := r.wink != nil && r.answer != nil
+	// Without a seizure or a spill, the one wink seen may be the acknowledging one.
+	winkWasFirst := r.seizureSeen() || len(r.spills) > 0
+	switch {
+	case r.ackWink != nil:
+		r.measure(ruleAckWink, r.hookTime(r.ackWink.from, r.ackWink.to))
+	case r.isSurely(fgdTrunk) && sawWinkAndAnswer && winkWasFirst:
+		r.addVerdict(ruleNoAckWink, pcm.Span{Start: r.answer.from}, r.absenceVerdict(r.wink.to, r.answer.from), "none", "")
 	}
-	return r.excusingLoss(v)
 }
 
-func (r *reading) judgeOutpulsing() {
-	spills := r.result.Spills
-	if len(spills) == 0 || len(spills[0].Pulses) == 0 {
+// timeToKP estimates the time from a change of hook state to the start of a spill.
+func (r *callReader) timeToKP(from time.Duration, s cama.Spill) estimate {
+	kp := r.pulsesOf(s)[0]
+	delay := elapsed(from, kp.Start, r.channels[term].HookError+kp.edgeError)
+	// KP may fairly be said to start anywhere on its rise.
+	delay.least -= inMS(kp.rise / 2)
+	delay.most += inMS(kp.rise / 2)
+	if slices.ContainsFunc(r.nearMisses, func(m mf.Event) bool { return overlaps(m.Span, from, s.Start) }) {
+		delay.otherCause = "a signal before it could not be read"
+	}
+	return r.allowForLoss(delay)
+}
+
+func (r *callReader) judgeOutpulsing() {
+	if len(r.result.Spills) == 0 || len(r.result.Spills[0].Pulses) == 0 {
 		return
 	}
+	first := r.result.Spills[0]
 	// Without its KP, the start of a spill is not known.
-	if r.wink != nil && opened(spills[0]) {
-		r.measure(ruleOutpulse, r.toKP(r.wink.to, spills[0]))
+	if r.wink != nil && startsWithKP(first.Signals) {
+		r.measure(ruleOutpulse, r.timeToKP(r.wink.to, first))
 	}
-	called, ani := spills[0], r.spillOf(cama.FieldANI)
-	if called.Field != cama.FieldCalled || !r.of[term].Hook {
-		return
-	}
-	pbx := r.must(is(cama.PBX))
-	switch asked := r.answer; {
-	case asked == nil && ani != nil && pbx:
-		r.fact(ruleBlind, ani.Span, r.unlessLost(called.End(), ani.Start), "with no ANI request", "")
-	case asked == nil:
-		if ani == nil && r.end() > called.End()+anyTrunk.SpillTimeout && r.result.Outcome != cama.FarEndBusy {
-			r.fact(ruleRequest, between(called.End(), r.end()), r.unlessLost(called.End(), r.end()), "none", "")
-		}
-	case asked.cut:
-	case len(called.Pulses) > 0 && asked.from+r.hookError() < called.Pulses[len(called.Pulses)-1].Start:
-		if pbx {
-			r.fact(ruleRequest, pcm.Span{Start: asked.from}, Breach, "before its ST", "")
-		}
-	case ani != nil && opened(*ani) && len(ani.Pulses) > 0 && (pbx || asked.from < ani.Start):
-		r.measure(ruleOutpulseANI, r.toKP(asked.from, *ani))
+	if first.Field == cama.FieldCalled && r.hasHookStates(term) {
+		r.judgeANIRequest(first)
 	}
 }
 
-func (r *reading) judgeDialPulses() {
-	var periods []value
+// judgeANIRequest judges the off-hook that follows the called number, and the ANI
+// that it asks for. Only a pbx trunk's standard fixes the order of the three.
+func (r *callReader) judgeANIRequest(called cama.Spill) {
+	request, ani := r.answer, r.spillOf(cama.FieldANI)
+	orderIsFixed := r.isSurely(pbxTrunk)
+	if request == nil {
+		waitedInVain := r.end() > called.End()+anyTrunk.SpillTimeout && r.result.Outcome != cama.FarEndBusy
+		switch {
+		case ani != nil && orderIsFixed:
+			r.addVerdict(ruleUnasked, ani.Span, r.absenceVerdict(called.End(), ani.Start), "with no ANI request", "")
+		case ani == nil && waitedInVain:
+			r.addVerdict(ruleANIRequest, between(called.End(), r.end()), r.absenceVerdict(called.End(), r.end()), "none", "")
+		}
+		return
+	}
+	beforeST := request.from+r.hookError() < called.Pulses[len(called.Pulses)-1].Start
+	aniStartSeen := ani != nil && startsWithKP(ani.Signals) && len(ani.Pulses) > 0
+	switch {
+	case request.cutStart:
+	case beforeST:
+		if orderIsFixed {
+			r.addVerdict(ruleANIRequest, pcm.Span{Start: request.from}, Breach, "before its ST", "")
+		}
+	case aniStartSeen && (orderIsFixed || request.from < ani.Start):
+		r.measure(ruleOutpulseANI, r.timeToKP(request.from, *ani))
+	}
+}
+
+func (r *callReader) judgeDialPulses() {
+	var periods []estimate
 	for _, train := range r.dialPulses {
 		if train.PulsesPerSecond > 0 {
-			v := about(train.Span, inMS(time.Second)/train.PulsesPerSecond, inMS(r.hookError())/float64(train.Pulses-1))
-			v.note = fmt.Sprintf("%.1f pulses a second", train.PulsesPerSecond)
-			periods = append(periods, r.excusingLoss(v))
+			mean := plusOrMinus(train.Span, inMS(time.Second)/train.PulsesPerSecond, inMS(r.hookError())/float64(train.Pulses-1))
+			mean.note = fmt.Sprintf("%.1f pulses a second", train.PulsesPerSecond)
+			periods = append(periods, r.allowForLoss(mean))
 		}
 	}
 	r.measure(rulePulsePeriod, periods...)
 }
 
-// judgeProgress judges the tone that follows the spills.
-func (r *reading) judgeProgress() {
-	if r.result.ANI.Kind == cama.TestANI {
-		r.judgeTest()
+// judgeRingback judges the tone that a PSAP sends between the ANI and the answer.
+func (r *callReader) judgeRingback() {
+	readyToRing := r.aniWasRead() || r.looksLikeNoANIDisplay()
+	if !readyToRing || !r.isSurely(trunkToPSAP) || !r.hasHookStates(term) {
 		return
 	}
-	from, to := r.addressed(), r.end()
+	from, to := r.addressEnd(), r.end()
 	if r.answer != nil {
 		to = r.answer.from
 	}
-	ready := r.result.ANI.Kind != "" && r.result.ANI.Kind != cama.Unreadable || r.withoutANI()
-	if !ready || !r.must(cama.Trunk.EndsAtPSAP) || !r.of[term].Hook {
-		return
-	}
-	switch tone := r.tone(r.start, to, tones.Ringback, tones.Busy, tones.Reorder, tones.Unknown); {
+	switch tone := r.firstTone(r.start, to, tones.Ringback, tones.Busy, tones.Reorder, tones.Unknown); {
 	case tone != nil && tone.Name == tones.Ringback:
-		r.fact(ruleRingback, tone.Span, Pass, "heard", "")
-	case tone != nil || !r.hears(term, from, to):
-	case to-from > ringSilence+promptSpill:
-		r.fact(ruleRingback, between(from, to), Breach, "none in "+seconds(to-from), "")
-	case to-from > ringSilence/2:
-		r.fact(ruleRingback, between(from, to), Marginal, "none in "+seconds(to-from), "its cycle may have begun with the silence")
+		r.addVerdict(ruleRingback, tone.Span, Pass, "heard", "")
+	case tone != nil || !r.wouldHear(term, from, to):
+	case to-from > ringbackMissing:
+		r.addVerdict(ruleRingback, between(from, to), Breach, "none in "+seconds(to-from), "")
+	case to-from > ringbackLate:
+		r.addVerdict(ruleRingback, between(from, to), Marginal, "none in "+seconds(to-from), "its cycle may have begun with the silence")
 	}
 }
 
-func (r *reading) judgeTest() {
-	from, tone := r.testFrom(), r.testTone()
+func (r *callReader) judgeTestCall() {
+	from, tone := r.testStart(), r.testTone()
 	switch {
 	case tone == nil:
 		if r.result.Outcome == cama.TestFailed {
-			v := elapsed(from, r.end(), r.hookError()).orMore()
-			v.least, v.note = max(v.least, inMS(anyTrunk.TestTone.Max+ms)), "no tone came"
-			r.measure(ruleTestTone, v)
+			r.measure(ruleTestTone, elapsed(from, r.end(), r.hookError()).overdue(anyTrunk.TestTone.Max, "no tone came"))
 		}
 	case tone.Name != tones.Busy:
-		r.fact(ruleWrongTone, tone.Span, r.unlessLost(tone.Start, tone.End()), tone.Name, "")
+		r.addVerdict(ruleWrongTestTone, tone.Span, r.absenceVerdict(tone.Start, tone.End()), tone.Name, "")
 	default:
-		v := r.excusingLoss(elapsed(from, tone.Start, r.hookError()+toneError))
+		delay := r.timeBetween(from, tone.Start, r.hookError()+toneError)
 		if r.wink == nil {
-			v.note = "timed from KP, as there is no wink to see"
+			delay.note = "timed from KP, as there is no wink to see"
 		}
-		r.measure(ruleTestTone, v)
-		if r.released[orig] < pcm.Never && r.result.Outcome == cama.TestPassed {
-			r.measure(ruleTestHold, r.excusingLoss(elapsed(tone.Start, r.released[orig], r.hookError()+toneError)))
+		r.measure(ruleTestTone, delay)
+		if r.hasReleased(orig) && r.result.Outcome == cama.TestPassed {
+			r.measure(ruleTestHold, r.timeBetween(tone.Start, r.releasedAt[orig], r.hookError()+toneError))
 		}
 	}
 }
 
-func (r *reading) judgeTransfers() {
-	if !r.may(cama.Trunk.EndsAtPSAP) {
-		return
-	}
-	var flashes []value
-	for _, b := range r.breaks[term] {
-		v := r.hookTime(b.Start, b.End())
-		if slices.ContainsFunc(r.pulses, func(p sent[supervision.Event]) bool { return p.ev.Span == b }) {
-			v.excuse = "a gateway that sends a flash by name need not give its length"
-		}
-		flashes = append(flashes, v)
-	}
-	if r.overlongFlash() {
-		v := r.hookTime(r.released[term], r.back)
-		v.note = "long enough to end the call"
-		flashes = append(flashes, v)
-	}
-	r.measure(ruleFlash, flashes...)
-	r.judgeDialing()
-}
-
-func (r *reading) judgeDialing() {
-	var waits, delays, digits, gaps []value
-	for _, a := range r.attempts {
-		if a.flash != nil && a.dialTone != nil {
-			waits = append(waits, r.excusingLoss(elapsed(a.flash.End(), a.dialTone.Start, r.hookError()+toneError)))
-		}
-		if len(a.keys) == 0 {
-			continue
-		}
-		first := a.keys[0]
-		if a.dialTone != nil {
-			delays = append(delays, r.excusingLoss(elapsed(a.dialTone.Start, first.Start, toneError+r.keyError(first))))
-		} else if a.flash != nil && r.of[term].Hook {
-			v := elapsed(a.flash.End(), first.Start, r.hookError()+r.keyError(first))
-			v.least, v.note = -unlimited, "timed from the flash, as no dial tone was heard"
-			if v.best < inMS(anyTrunk.TransferDelay.Min) || r.hears(orig, a.flash.Start, first.Start) {
-				delays = append(delays, v)
-			}
-		}
-		for i, k := range a.keys {
-			digits = append(digits, r.excusingLoss(elapsed(k.Start, k.End(), r.keyError(k))))
-			if i > 0 {
-				gaps = append(gaps, r.excusingLoss(elapsed(a.keys[i-1].End(), k.Start, max(r.keyError(k), r.keyError(a.keys[i-1])))))
-			}
-		}
-	}
-	r.measure(ruleDialTone, waits...)
-	r.measure(ruleFirstDigit, delays...)
-	r.measure(ruleDigit, digits...)
-	r.measure(ruleDigitGap, gaps...)
-}
-
-// overlongFlash tells whether the PSAP came back soon after what counted as its
-// disconnect, and not to make the trunk busy.
-func (r *reading) overlongFlash() bool {
-	periods := r.offHook[term]
-	return r.back-r.released[term] < clearAfter && r.back < pcm.Never && r.released[term] < r.released[orig] &&
-		(r.back < r.released[orig] || periods[len(periods)-1].to < r.back+clearAfter)
-}
-
-// keyError is the error in the length of a DTMF digit, or of a gap beside it.
-func (r *reading) keyError(k dtmf.Event) time.Duration {
-	if k.FreqHz[0] == 0 {
-		return packetTime
-	}
-	return 2 * r.unshapedError(2*math.Pow(10, -k.SNRdB/10))
-}
-
-func (r *reading) judgeHits() {
-	var hits [3][]value
+// judgeHits judges every change of hook state that is no signal.
+func (r *callReader) judgeHits() {
+	var hits perEnd[[]estimate]
 	for _, end := range []cama.End{orig, term} {
-		if end == orig || !r.may(cama.Trunk.EndsAtPSAP) {
+		if !r.mayFlash(end) {
 			for _, b := range r.breaks[end] {
 				hits[end] = append(hits[end], r.hookTime(b.Start, b.End()))
 			}
 		}
 	}
-	for _, p := range r.blips {
-		v := r.hookTime(p.from, p.to)
-		v.note = "an off-hook that is neither wink nor answer"
-		hits[term] = append(hits[term], v)
+	for _, p := range r.strayOffHooks {
+		length := r.hookTime(p.from, p.to)
+		length.note = "an off-hook that is neither wink nor answer"
+		hits[term] = append(hits[term], length)
 	}
-	for _, p := range r.pulses {
+	for _, p := range r.hookPulses {
 		if p.ev.Start >= r.end() || p.ev.Kind == supervision.Flash {
 			continue
 		}
-		v := r.hookTime(p.ev.Start, p.ev.End())
+		length := r.hookTime(p.ev.Start, p.ev.End())
 		if p.ev.Pulses > 1 {
-			v.note = "a train of pulses"
+			length.note = "a train of pulses"
 		}
-		hits[p.by] = append(hits[p.by], v)
+		hits[p.from] = append(hits[p.from], length)
 	}
 	r.measure(ruleHit(orig), hits[orig]...)
 	r.measure(ruleHit(term), hits[term]...)
 }
 
-func (r *reading) judgeRelease() {
-	from := r.released[term]
-	if r.result.ReleasedBy != term || r.may(cama.Trunk.EndsAtPSAP) && r.overlongFlash() {
+// judgeRelease judges the terminating end's disconnect, and the reply to it.
+func (r *callReader) judgeRelease() {
+	judgedAsFlash := r.mayFlash(term) && r.disconnectWasLongFlash()
+	if r.result.ReleasedBy != term || judgedAsFlash {
 		return
 	}
-	if r.back < pcm.Never && !r.may(cama.Trunk.EndsAtPSAP) {
-		r.measure(ruleDisconnect, r.hookTime(from, r.back))
+	disconnectAt := r.releasedAt[term]
+	if r.offHookAgainAt < pcm.Never && !r.mayFlash(term) {
+		r.measure(ruleDisconnect, r.hookTime(disconnectAt, r.offHookAgainAt))
 	}
-	if r.released[orig] < pcm.Never {
-		r.measure(ruleRelease, r.hookTime(from, r.released[orig]))
+	if r.hasReleased(orig) {
+		r.measure(ruleRelease, r.hookTime(disconnectAt, r.releasedAt[orig]))
 	} else {
-		r.measure(ruleRelease, r.hookTime(from, r.until).orMore())
+		r.measure(ruleRelease, r.hookTime(disconnectAt, r.watchedUntil).orMore())
 	}
 }

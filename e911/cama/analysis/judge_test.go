@@ -83,7 +83,7 @@ func TestEachLimitOnItAndJustOutside(t *testing.T) {
 		t.Run(fmt.Sprint(c.trunk, " ", c.figure, " ", c.limit), func(t *testing.T) {
 			t.Parallel()
 			judge := func(figure float64) []analysis.Measurement {
-				s, p := script{c.figure: figure}, newTape(uint64(math.Abs(figure)))
+				s, p := script{c.figure: figure}, newRecording(uint64(math.Abs(figure)))
 				maps.Copy(s, c.with)
 				p.call(c.trunk, s, 300)
 				return breaches(p.one(t, c.trunk, whole, whole))
@@ -104,7 +104,7 @@ func TestEachLimitOnItAndJustOutside(t *testing.T) {
 
 func TestLengthsAreBetweenTheNinetyPercentPoints(t *testing.T) {
 	// A straight edge of 5 ms is at 90 % 2 ms inside its middle, and silent 2.5 outside.
-	p := newTape(1)
+	p := newRecording(1)
 	p.call(cama.PBX, script{"edge": 5, "signal": 60, "gap": 56}, 300)
 	found := breaches(p.one(t, cama.PBX, whole, whole))
 	require.Len(t, found, 2)
@@ -112,7 +112,7 @@ func TestLengthsAreBetweenTheNinetyPercentPoints(t *testing.T) {
 	assert.InDelta(t, 56, found[0].Value, 0.5)
 	assert.InDelta(t, 51, found[1].Value, 0.5)
 
-	p = newTape(1)
+	p = newRecording(1)
 	p.call(cama.PBX, script{"edge": 5, "signal": 62, "gap": 58}, 300)
 	assert.Empty(t, breaches(p.one(t, cama.PBX, whole, whole)), "58 ms on and 53 ms off")
 }
@@ -122,25 +122,25 @@ func TestASenderOnItsLimitsIsNeverBlamedForTheLine(t *testing.T) {
 		{"kp": 90, "signal": 58, "gap": 58, "freq-error": 1.5, "twist": 1, "skew": 1, "outpulse": 70},
 		{"kp": 120, "signal": 75, "gap": 75, "freq-error": -1.5, "twist": -1, "request": 200},
 	}
-	lines := map[string]func(*tape){
-		"µ-law": func(p *tape) { p.audio[near] = pcm.DecodeULaw(nil, pcm.EncodeULaw(nil, p.audio[near])) },
-		"hum": func(p *tape) {
+	lines := map[string]func(*recording){
+		"µ-law": func(p *recording) { p.audio[near] = pcm.DecodeULaw(nil, pcm.EncodeULaw(nil, p.audio[near])) },
+		"hum": func(p *recording) {
 			for harmonic := 1.0; harmonic < 30; harmonic += 2 {
 				p.sine(near, 0, 4000, 60*harmonic, -20-20*math.Log10(harmonic), 0)
 			}
 		},
 	}
 	for _, level := range []float64{-50, -35, -25, -18, -12} {
-		lines[fmt.Sprint("noise at ", level)] = func(p *tape) { p.noise(level) }
+		lines[fmt.Sprint("noise at ", level)] = func(p *recording) { p.noise(level) }
 	}
 	for _, delay := range []float64{20, 60, 125, 300} {
-		lines[fmt.Sprint("echo after ", delay)] = func(p *tape) { p.add(near, delay, p.audio[near], -20) }
+		lines[fmt.Sprint("echo after ", delay)] = func(p *recording) { p.add(near, delay, p.audio[near], -20) }
 	}
 	for name, line := range lines {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			for seed := range uint64(4) {
-				p := newTape(seed)
+				p := newRecording(seed)
 				p.call(cama.PBX, corners[seed%2], 300)
 				line(p)
 				r := p.one(t, cama.PBX, whole, "he")
@@ -153,7 +153,7 @@ func TestASenderOnItsLimitsIsNeverBlamedForTheLine(t *testing.T) {
 
 func TestAPlainFaultIsFoundThroughNoise(t *testing.T) {
 	for rule, figure := range map[string]float64{"signal": 25, "gap": 20, "freq-error": 3, "twist": 4, "extraneous": 15} {
-		p := newTape(1)
+		p := newRecording(1)
 		p.call(cama.PSAP, script{rule: figure}, 300)
 		p.noise(-30)
 		m := measured(t, p.one(t, cama.PSAP, whole, whole), rule)
@@ -163,7 +163,7 @@ func TestAPlainFaultIsFoundThroughNoise(t *testing.T) {
 }
 
 func TestLevelIsJudgedOnlyWhenCalibrated(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.call(cama.PSAP, script{"level": -19}, 300)
 	for cfg, want := range map[analysis.Config]analysis.Verdict{
 		{}: analysis.Unjudged, {Calibrated: true}: analysis.Breach, {Calibrated: true, GainDB: -12}: analysis.Pass,
@@ -173,7 +173,7 @@ func TestLevelIsJudgedOnlyWhenCalibrated(t *testing.T) {
 }
 
 func TestOnAnUnknownTrunkABreachIsOneOnAllThatFit(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.call(cama.PSAP, script{"signal": 70, "wink": 320}, 300)
 	r := p.one(t, "", whole, whole)
 	assert.Equal(t, []cama.Trunk{cama.Office, cama.PSAP}, r.Trunks)
@@ -185,7 +185,7 @@ func TestOnAnUnknownTrunkABreachIsOneOnAllThatFit(t *testing.T) {
 
 func TestLostAudioIsNobodysFault(t *testing.T) {
 	for from := 800.0; from < 2150; from += 45 {
-		p := newTape(1)
+		p := newRecording(1)
 		p.call(cama.PSAP, nil, 300)
 		p.lost = [2]float64{from, from + 100}
 		r := p.one(t, cama.PSAP, whole, whole)
@@ -199,37 +199,41 @@ func TestWhatIsMissingOrOutOfTurn(t *testing.T) {
 	for _, c := range []struct {
 		name    string
 		trunk   cama.Trunk
-		build   func(*tape)
+		build   func(*recording)
 		want    []string
 		outcome cama.Outcome
 	}{
-		{"no wink", cama.PBX, func(p *tape) { p.offHook(near, 300, 4300) }, []string{"wink-delay terminating"}, cama.NoWink},
-		{"hung up before the wink", cama.PBX, func(p *tape) { p.offHook(near, 300, 1300) }, nil, cama.Abandoned},
-		{"20 s for a wink", cama.PSAP, func(p *tape) { p.offHook(near, 300, 20300) }, []string{"wink-delay terminating"}, cama.NoWink},
-		{"longer", cama.PSAP, func(p *tape) { p.offHook(near, 300, 20303) }, []string{"wink-delay terminating", "wink-timeout originating"}, cama.NoWink},
-		{"busy trunk seized", cama.PBX, func(p *tape) { p.offHook(far, 300, 5000); p.offHook(near, 2000, 3000) }, []string{"seize-busy originating"}, cama.FarEndBusy},
-		{"no ANI display", cama.PSAP, func(p *tape) {
+		{"no wink", cama.PBX, func(p *recording) { p.offHook(near, 300, 4300) }, []string{"wink-delay terminating"}, cama.NoWink},
+		{"hung up before the wink", cama.PBX, func(p *recording) { p.offHook(near, 300, 1300) }, nil, cama.Abandoned},
+		{"20 s for a wink", cama.PSAP, func(p *recording) { p.offHook(near, 300, 20300) }, []string{"wink-delay terminating"}, cama.NoWink},
+		{"longer", cama.PSAP, func(p *recording) { p.offHook(near, 300, 20303) }, []string{"wink-delay terminating", "wink-timeout originating"}, cama.NoWink},
+		{"busy trunk seized", cama.PBX, func(p *recording) { p.offHook(far, 300, 5000); p.offHook(near, 2000, 3000) }, []string{"seize-busy originating"}, cama.FarEndBusy},
+		{"no ANI display", cama.PSAP, func(p *recording) {
 			p.offHook(near, 300, 9000)
 			p.tone(far, 400, 2000, 2000, 0, 440, 480)
 			p.offHook(far, 6000, 9300)
 		}, nil, cama.Answered},
-		{"no ringback", cama.PSAP, func(p *tape) { p.call(cama.PSAP, script{"no-ringback": 1, "ring": 6000}, 300) }, []string{"ringback terminating"}, cama.Answered},
-		{"no spill", cama.PSAP, func(p *tape) { p.offHook(near, 300, 9000); p.offHook(far, 500, 750) }, []string{"no-spill originating"}, cama.Abandoned},
-		{"spill with no wink", cama.PSAP, func(p *tape) { p.offHook(near, 300, 3000); p.spill(nil, 700, "K05550142S") },
+		{"no ringback", cama.PSAP, func(p *recording) { p.call(cama.PSAP, script{"no-ringback": 1, "ring": 6000}, 300) }, []string{"ringback terminating"}, cama.Answered},
+		{"no spill", cama.PSAP, func(p *recording) { p.offHook(near, 300, 9000); p.offHook(far, 500, 750) }, []string{"no-spill originating"}, cama.Abandoned},
+		{"spill with no wink", cama.PSAP, func(p *recording) { p.offHook(near, 300, 3000); p.spill(nil, 700, "K05550142S") },
 			[]string{"no-wink terminating", "outpulse-unasked originating"}, cama.Abandoned},
-		{"no request", cama.PBX, func(p *tape) { p.offHook(near, 300, 9000); p.offHook(far, 500, 750); p.spill(nil, 880, "K911S") },
+		{"no request", cama.PBX, func(p *recording) { p.offHook(near, 300, 9000); p.offHook(far, 500, 750); p.spill(nil, 880, "K911S") },
 			[]string{"ani-request terminating"}, cama.Abandoned},
-		{"six digits", cama.PSAP, func(p *tape) { p.offHook(near, 300, 3000); p.offHook(far, 500, 750); p.spill(nil, 880, "K0555014S") },
+		{"six digits", cama.PSAP, func(p *recording) {
+			p.offHook(near, 300, 3000)
+			p.offHook(far, 500, 750)
+			p.spill(nil, 880, "K0555014S")
+		},
 			[]string{"spill-format originating"}, cama.Abandoned},
-		{"hung up in the spill", cama.PSAP, func(p *tape) { p.offHook(far, 500, 750); p.offHook(near, 300, p.spill(nil, 880, "K0555")+20) }, nil, cama.Abandoned},
-		{"reorder", cama.Office, func(p *tape) {
+		{"hung up in the spill", cama.PSAP, func(p *recording) { p.offHook(far, 500, 750); p.offHook(near, 300, p.spill(nil, 880, "K0555")+20) }, nil, cama.Abandoned},
+		{"reorder", cama.Office, func(p *recording) {
 			p.offHook(near, 300, 6000)
 			p.offHook(far, 500, 750)
 			p.tone(far, p.spill(nil, 880, "K05550142S")+100, 3000, 250, 250, 480, 620)
 		}, nil, cama.FarEndBusy},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			p := newTape(1)
+			p := newRecording(1)
 			c.build(p)
 			r := p.one(t, c.trunk, whole, whole)
 			var got []string

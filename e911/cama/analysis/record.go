@@ -1,290 +1,216 @@
 package analysis
 
 import (
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
-	"github.com/trunktone/trunktone/tones"
 )
 
-// progressWindow is how long after the ANI a busy tone still means that the call
-// failed, where there is no answer signal to tell.
-const progressWindow = 10 * time.Second
-
-// conclude fills in the rest of the record.
-func (r *reading) conclude() {
+// completeRecord fills in the rest of the cama.Call, once every signal has its role.
+func (r *callReader) completeRecord() {
 	c := &r.result
-	end := r.end()
-	switch {
-	case r.released[term] < r.released[orig] && r.of[orig].Hook:
-		c.ReleasedBy = term
-	case r.released[orig] < pcm.Never && r.of[term].Hook:
-		c.ReleasedBy = orig
-	case end == r.until && len(r.offHook[orig]) == 0 && r.answer == nil:
-		end = r.last // nothing shows that the call went on
-	}
-	c.Span = between(r.start, end)
+	r.setSpanAndReleaser()
 	r.addText()
-	if r.answer != nil && !r.answer.cut && !r.calledFirst() && !r.offHookForWink() {
-		c.AnsweredAt = r.answer.from
-	}
-	c.Outcome = r.outcome()
-	if r.silent = r.spillMissing(); r.silent {
-		c.ANI = cama.ANI{Kind: cama.Unreadable, Problem: "no spill was heard"}
-		if r.scraps > 0 {
-			c.ANI.Problem = "only scraps of MF were heard"
-			r.problem("no ANI was read: the sender may be outside the receiver's limits")
-		} else {
-			r.problem("no ANI was heard")
+	if r.answer != nil {
+		meansSomethingElse := r.aniIsOnRequest() || r.stayedOffHookForWink()
+		if !r.answer.cutStart && !meansSomethingElse {
+			c.AnsweredAt = r.answer.from
 		}
 	}
-	switch held := min(r.released[orig], r.until) - r.released[term]; {
-	case r.released[term] == pcm.Never || !r.of[orig].Hook || held <= anyTrunk.Disconnect+clearAfter:
-	case r.mayBeHold(held):
-		r.unseen(unseenHold)
-	default:
-		r.problem("the %s did not release when the %s did", c.Trunk.Equipment(orig), c.Trunk.Equipment(term))
-	}
-	if r.released[orig] < pcm.Never && r.answer != nil && r.released[term] == pcm.Never && r.until > r.released[orig]+clearAfter {
-		r.problem("the %s did not release", c.Trunk.Equipment(term))
-	}
-	if r.swapped() {
-		r.problem("the spills are in the terminating end's channel: the channels may be the wrong way round")
-	}
-	if len(r.spills) > 0 && r.of[orig].Hook && len(r.offHook[orig]) == 0 {
-		r.problem("the spills came while the %s was on-hook: the hook states may not belong with the audio", c.Trunk.Equipment(orig))
-	}
-	r.addSteps()
-	r.admit()
+	c.Outcome = r.outcome()
+	r.noteMissingANI()
+	r.noteMissingRelease()
+	r.noteMismatchedChannels()
+	r.listSteps()
+	r.listUnseen()
 }
 
-func (r *reading) swapped() bool {
-	return r.apart() && len(r.spills) > 0 && r.spills[0].by == term
+// setSpanAndReleaser names the end that released only if the other end's hook states
+// show that it had not released first.
+func (r *callReader) setSpanAndReleaser() {
+	c, end := &r.result, r.end()
+	hookShowsCallGoingOn := r.callerWasOffHook() || r.answer != nil
+	switch {
+	case r.releasedAt[term] < r.releasedAt[orig] && r.hasHookStates(orig):
+		c.ReleasedBy = term
+	case r.hasReleased(orig) && r.hasHookStates(term):
+		c.ReleasedBy = orig
+	case end == r.watchedUntil && !hookShowsCallGoingOn:
+		end = r.lastSignal
+	}
+	c.Span = between(r.start, end)
 }
 
-func (r *reading) addText() {
+func (r *callReader) addText() {
 	for _, t := range r.texts {
 		if t.ev.Start >= r.end() || t.ev.Text == "" {
 			continue
 		}
-		text := cama.Text{Span: t.ev.Span, Text: t.ev.Text}
-		if r.apart() {
-			text.From = t.by
-		}
-		r.result.AddText(text)
+		r.result.AddText(cama.Text{Span: t.ev.Span, From: r.senderOfSound(t.from), Text: t.ev.Text})
 		if t.ev.Doubt != "" {
-			r.unseen("some of the TTY text, which is in doubt")
+			r.addUnseen("some of the TTY text, which is in doubt")
 		}
 	}
 }
 
-// offHookForWink tells whether the far end went off-hook and stayed so where a wink
-// was due, on a trunk where that means busy.
-func (r *reading) offHookForWink() bool {
-	return r.seized() && r.wink == nil && r.answer != nil && len(r.spills) == 0 && !r.withoutANI()
+// senderOfSound returns the end that sent a sound found in an end's channel, or zero
+// if that channel may hold both ends' audio.
+func (r *callReader) senderOfSound(channelEnd cama.End) cama.End {
+	if !r.hasSeparateAudio() {
+		return 0
+	}
+	return channelEnd
 }
 
-// addressed returns when the call was ready to ring.
-func (r *reading) addressed() time.Duration {
-	at := r.start
-	if r.wink != nil {
-		at = r.wink.to
+func (r *callReader) noteMissingANI() {
+	r.aniMissing = r.aniWasDueButAbsent()
+	switch {
+	case !r.aniMissing:
+	case r.strayMF > 0:
+		r.result.ANI = cama.ANI{Kind: cama.Unreadable, Problem: "only scraps of MF were heard"}
+		r.addProblem("no ANI was read: the sender may be outside the receiver's limits")
+	default:
+		r.result.ANI = cama.ANI{Kind: cama.Unreadable, Problem: "no spill was heard"}
+		r.addProblem("no ANI was heard")
 	}
-	if n := len(r.dialPulses); n > 0 {
-		at = max(at, r.dialPulses[n-1].End())
-	}
-	if n := len(r.result.Spills); n > 0 {
-		at = max(at, r.result.Spills[n-1].End())
-	}
-	return at
 }
 
-// spillMissing tells whether an ANI was due, and would have been heard.
-func (r *reading) spillMissing() bool {
-	if r.result.ANI.Kind != "" || r.wink == nil || r.wink.length() < anyTrunk.MinWink || r.joined() {
-		return false
-	}
-	from := r.addressed()
-	answered := r.answer != nil && (!r.calledFirst() || len(r.spills) == 0)
-	if r.calledFirst() && len(r.spills) > 0 {
-		if r.answer == nil {
-			return false // it was never asked for
+// noteMissingRelease notes an end that stayed off-hook after the other disconnected.
+func (r *callReader) noteMissingRelease() {
+	equipment := r.result.Trunk.Equipment
+	if r.hasReleased(term) && r.hasHookStates(orig) {
+		switch held := min(r.releasedAt[orig], r.watchedUntil) - r.releasedAt[term]; {
+		case held <= anyTrunk.Disconnect+idleTimeout:
+		case r.mayBeAddedPartyHold(held):
+			r.addUnseen(unseenHold)
+		default:
+			r.addProblem("the %s did not release when the %s did", equipment(orig), equipment(term))
 		}
-		from = max(from, r.answer.from)
 	}
-	to := min(from+anyTrunk.SpillTimeout, r.end())
-	return (to == from+anyTrunk.SpillTimeout || answered && to > from+promptSpill) && r.hears(orig, r.wink.from, to)
+	farEndStillOffHook := r.answer != nil && !r.hasReleased(term)
+	if farEndStillOffHook && r.hasReleased(orig) && r.watchedUntil > r.releasedAt[orig]+idleTimeout {
+		r.addProblem("the %s did not release", equipment(term))
+	}
 }
 
-func (r *reading) outcome() cama.Outcome {
-	c := &r.result
-	if c.ANI.Kind == cama.TestANI {
-		return r.testOutcome()
+// noteMismatchedChannels notes spills that do not fit the channel or the hook states.
+func (r *callReader) noteMismatchedChannels() {
+	if r.audioReversed() {
+		r.addProblem("the spills are in the terminating end's channel: the channels may be the wrong way round")
 	}
-	spoke := len(c.TTY) > 0 || len(c.Transfers) > 0
-	progressBy := r.end()
-	switch {
-	case c.AnsweredAt > 0:
-		progressBy = c.AnsweredAt
-	case r.answer != nil || !r.of[term].Hook:
-		progressBy = min(progressBy, r.addressed()+progressWindow)
+	if len(r.spills) > 0 && r.hasHookStates(orig) && !r.callerWasOffHook() {
+		r.addProblem("the spills came while the %s was on-hook: the hook states may not belong with the audio", r.result.Trunk.Equipment(orig))
 	}
-	if ring := r.tone(r.start, progressBy, tones.Ringback); ring != nil {
-		progressBy = ring.Start
-	}
-	refusal := r.tone(r.start, progressBy, tones.Busy, tones.Reorder, tones.SIT)
-	over := r.released[orig] < pcm.Never
-	switch {
-	case r.busy != nil && r.wink == nil, r.offHookForWink():
-		return cama.FarEndBusy
-	case c.AnsweredAt > 0, r.answer != nil && r.answer.cut:
-		return cama.Answered
-	case refusal != nil && !spoke:
-		r.problem("the %s sent %s tone", c.Trunk.Equipment(term), refusal.Name)
-		return cama.FarEndBusy
-	case r.answer != nil && c.ANI.Kind == "" && r.end() < r.answer.from+promptSpill && c.ReleasedBy != 0:
-		return [...]cama.Outcome{orig: cama.Abandoned, term: cama.Refused}[c.ReleasedBy]
-	case r.answer != nil:
-		r.unseen("whether an attendant answered: the trunk has no signal for it")
-		return cama.Answered
-	case spoke:
-		return cama.Answered
-	case r.noWink():
-		return cama.NoWink
-	case over && r.of[term].Hook:
-		return cama.Abandoned
-	}
-	return cama.UnknownOutcome
 }
 
-// noWink tells whether the seizure went unacknowledged for as long as is allowed.
-func (r *reading) noWink() bool {
-	return r.seized() && r.of[term].Hook && r.busy == nil && !r.withoutANI() && len(r.spills) == 0 &&
-		(r.wink == nil || r.wink.length() < anyTrunk.MinWink) && r.end()-r.start+r.hookError() >= anyTrunk.WinkDelay.Max
+// audioReversed reports whether the spills are in the terminating end's channel.
+func (r *callReader) audioReversed() bool {
+	return r.hasSeparateAudio() && len(r.spills) > 0 && r.spills[0].from == term
 }
 
-// testFrom returns the time from which a test call's tone is awaited.
-func (r *reading) testFrom() time.Duration {
-	if r.wink != nil {
-		return r.wink.to
-	}
-	return r.result.Spills[0].Start
-}
+// toneNoun words a tone's name as a noun, as in "busy tone" and "high tone".
+func toneNoun(name string) string { return strings.TrimSuffix(name, "-tone") + " tone" }
 
-// testTone returns the first tone that answers a test call, right or wrong.
-func (r *reading) testTone() *tones.Event {
-	if t := r.tone(r.testFrom(), r.end(), tones.Busy); t != nil {
-		return t
-	}
-	return r.tone(r.testFrom(), r.end(), tones.Reorder, tones.Ringback, tones.Unknown)
-}
-
-func (r *reading) testOutcome() cama.Outcome {
-	due := r.testFrom() + anyTrunk.TestTone.Max
-	switch t := r.testTone(); {
-	case t != nil && t.Name == tones.Busy && t.Start <= due+toneError:
-		return cama.TestPassed
-	case t != nil, r.end() >= due && r.hears(term, r.testFrom(), due):
-		return cama.TestFailed
-	}
-	return cama.UnknownOutcome
-}
-
-// toneName words a tone's name as a noun, as in "busy tone" and "high tone".
-func toneName(name string) string { return strings.TrimSuffix(name, "-tone") + " tone" }
-
-func (r *reading) addSteps() {
+// listSteps adds the steps whose names depend on the whole call.
+func (r *callReader) listSteps() {
 	for _, wink := range []*period{r.wink, r.ackWink} {
 		if wink != nil {
-			r.step(between(wink.from, wink.to), term, "wink")
+			r.addStep(between(wink.from, wink.to), term, "wink")
 		}
 	}
 	switch {
-	case r.answer == nil || r.answer.cut:
-	case r.calledFirst():
-		r.step(pcm.Span{Start: r.answer.from}, term, "request for ANI")
+	case r.answer == nil || r.answer.cutStart:
+	case r.aniIsOnRequest():
+		r.addStep(pcm.Span{Start: r.answer.from}, term, "request for ANI")
 	default:
-		r.step(pcm.Span{Start: r.answer.from}, term, "answer")
+		r.addStep(pcm.Span{Start: r.answer.from}, term, "answer")
 	}
 	for _, t := range r.tones {
-		if !r.apart() {
-			t.by = 0
-		}
-		r.step(t.ev.Span, t.by, toneName(t.ev.Name))
+		r.addStep(t.ev.Span, r.senderOfSound(t.from), toneNoun(t.ev.Name))
 	}
 	for _, t := range r.result.TTY {
-		r.step(t.Span, t.From, "TTY")
+		r.addStep(t.Span, t.From, "TTY")
 	}
 	for _, end := range []cama.End{orig, term} {
 		name := "hit"
-		if end == term && r.may(cama.Trunk.EndsAtPSAP) {
+		if r.mayFlash(end) {
 			name = "flash"
 		}
 		for _, b := range r.breaks[end] {
-			r.step(b, end, name)
+			r.addStep(b, end, name)
 		}
-		if r.released[end] < pcm.Never {
-			r.step(pcm.Span{Start: r.released[end]}, end, "disconnect")
+		if r.hasReleased(end) {
+			r.addStep(pcm.Span{Start: r.releasedAt[end]}, end, "disconnect")
 		}
 	}
-	for _, a := range r.attempts {
-		if n := len(a.keys); n > 0 {
-			r.step(between(a.keys[0].Start, a.keys[n-1].End()), term, a.code())
+	for _, t := range r.transfers {
+		if len(t.keys) > 0 {
+			r.addStep(t.keysSpan(), term, t.code())
 		}
 	}
 }
 
-// admit lists what the recording could not show.
-func (r *reading) admit() {
+// mayFlash reports whether an end could be a PSAP, whose breaks are flashes.
+func (r *callReader) mayFlash(end cama.End) bool { return end == term && r.couldBe(trunkToPSAP) }
+
+// listUnseen lists what the recording could not show.
+func (r *callReader) listUnseen() {
 	c := &r.result
-	name := c.Trunk.Equipment
 	if c.Trunk == "" {
 		names := make([]string, len(c.Trunks))
 		for i, t := range c.Trunks {
 			names[i] = string(t)
 		}
-		r.unseen("the kind of trunk: the signals fit " + plain.List(names, "and"))
+		r.addUnseen("the kind of trunk: the signals fit " + plain.List(names, "and"))
 	}
-	switch o, t := r.of[orig].Hook, r.of[term].Hook; {
-	case r.reversed:
-	case !o && !t:
-		r.unseen("seizure, wink, answer and disconnect: there are no hook states")
-	case !o:
-		r.unseen("the seizure, and which end released: there are no hook states of the " + name(orig))
-	case !t:
-		r.unseen("wink, answer, and which end released: there are no hook states of the " + name(term))
+	r.listMissingHookStates()
+	r.listMissingAudio()
+	if !r.seizureSeen() && r.anyOffHook(func(p period) bool { return p.cutStart }) {
+		r.addUnseen("the start of the call: it was under way already")
 	}
-	switch o, t := r.of[orig].AudioUntil > 0, r.of[term].AudioUntil > 0; {
-	case r.apart():
-	case !o && !t && len(r.spills) > 0:
-		r.unseen("tones and TTY text: there is no audio")
-	case !o && !t:
-		r.unseen("numbers, tones and TTY text: there is no audio")
-	case !o && len(r.spills) == 0:
-		r.unseen("the numbers: there is no audio of the " + name(orig))
+	if (r.callerWasOffHook() || r.answer != nil) && r.end() == r.watchedUntil {
+		r.addUnseen("the end of the call: it outlasts the recording")
+	}
+	if r.channels[orig].Partial && r.hasAudio(orig) {
+		r.addUnseen("the sounds that were not listened for")
+	}
+	if r.looksLikeNoANIDisplay() {
+		r.addUnseen("the ANI: there was no wink and no spill, as with a PSAP that has no ANI display")
+	}
+	if r.audioLost(c.Start, c.End()) {
+		r.addUnseen("whatever was in the audio that was lost")
+	}
+	for _, what := range r.overflows {
+		r.addUnseen(what)
+	}
+}
+
+func (r *callReader) listMissingHookStates() {
+	equipment := r.result.Trunk.Equipment
+	switch {
+	case r.hooksReversed: // that is listed as a problem
+	case !r.hasHookStates(orig) && !r.hasHookStates(term):
+		r.addUnseen("seizure, wink, answer and disconnect: there are no hook states")
+	case !r.hasHookStates(orig):
+		r.addUnseen("the seizure, and which end released: there are no hook states of the " + equipment(orig))
+	case !r.hasHookStates(term):
+		r.addUnseen("wink, answer, and which end released: there are no hook states of the " + equipment(term))
+	}
+}
+
+func (r *callReader) listMissingAudio() {
+	noAudio := !r.hasAudio(orig) && !r.hasAudio(term)
+	switch {
+	case r.hasSeparateAudio():
+	case noAudio && len(r.spills) > 0: // they came as RTP events
+		r.addUnseen("tones and TTY text: there is no audio")
+	case noAudio:
+		r.addUnseen("numbers, tones and TTY text: there is no audio")
+	case !r.hasAudio(orig) && len(r.spills) == 0:
+		r.addUnseen("the numbers: there is no audio of the " + r.result.Trunk.Equipment(orig))
 	default:
-		r.unseen("which end sent each sound: the audio is of one direction, or of both mixed")
-	}
-	if slices.ContainsFunc(slices.Concat(r.offHook[orig], r.offHook[term]), func(p period) bool { return p.cut }) && !r.seized() {
-		r.unseen("the start of the call: it was under way already")
-	}
-	if (len(r.offHook[orig]) > 0 || r.answer != nil) && r.end() == r.until {
-		r.unseen("the end of the call: it outlasts the recording")
-	}
-	if r.of[orig].Partial && r.of[orig].AudioUntil > 0 {
-		r.unseen("the sounds that were not listened for")
-	}
-	if r.withoutANI() {
-		r.unseen("the ANI: there was no wink and no spill, as with a PSAP that has no ANI display")
-	}
-	if r.lost(c.Start, c.End()) {
-		r.unseen("whatever was in the audio that was lost")
-	}
-	for _, what := range r.overflowed {
-		r.unseen(what)
+		r.addUnseen("which end sent each sound: the audio is of one direction, or of both mixed")
 	}
 }

@@ -23,7 +23,7 @@ func TestAddedPSAPMayBeHeld(t *testing.T) {
 		{cama.PSAP, script{"release": 10500, "transfer": 1}, false},
 		{cama.Office, script{"release": 10500}, false},
 	} {
-		p := newTape(1)
+		p := newRecording(1)
 		p.call(c.trunk, c.script, 300)
 		r := p.one(t, c.trunk, "ahe", "ahe")
 		if c.lawful {
@@ -37,7 +37,7 @@ func TestAddedPSAPMayBeHeld(t *testing.T) {
 }
 
 func TestAddedPSAPMayComeBack(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	end := p.call(cama.PSAP, script{"hit": 9000}, 300)
 	r := p.one(t, cama.PSAP, "ahe", "ahe")
 	require.Empty(t, r.Problems)
@@ -46,7 +46,7 @@ func TestAddedPSAPMayComeBack(t *testing.T) {
 }
 
 func TestStepsNameTones(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.call(cama.PSAP, script{"talk": 5000}, 300)
 	for i := range 6 {
 		p.sine(near, 4500+500*float64(i), 250, 480, -17, 0)

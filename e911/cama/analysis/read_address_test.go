@@ -19,8 +19,8 @@ func rulesBroken(r analysis.Result) (rules []string) {
 }
 
 // spilled records a wink, the spills, and an answer.
-func spilled(spills ...string) *tape {
-	p, now := newTape(1), 1100.0
+func spilled(spills ...string) *recording {
+	p, now := newRecording(1), 1100.0
 	for _, signals := range spills {
 		now = p.spill(nil, now, signals) + 200
 	}
@@ -54,7 +54,7 @@ func TestAFaultySpillIsNamedOnce(t *testing.T) {
 }
 
 func TestAWinkAsShortAsAGlitchIsMeasured(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.call(cama.PSAP, script{"wink": 20}, 500)
 	r := p.one(t, cama.PSAP, whole, whole)
 	assert.Equal(t, []string{"wink"}, rulesBroken(r))
@@ -63,7 +63,7 @@ func TestAWinkAsShortAsAGlitchIsMeasured(t *testing.T) {
 
 func TestALateWinkIsLateHoweverEarlyTheSeizure(t *testing.T) {
 	for delay, broken := range map[float64][]string{3990: nil, 4010: {"wink-delay"}} {
-		p := newTape(1)
+		p := newRecording(1)
 		p.call(cama.PSAP, script{"wink-delay": delay}, 0)
 		p.hooks[near] = p.hooks[near][1:] // off-hook from the start
 		assert.Equal(t, broken, rulesBroken(p.one(t, cama.PSAP, whole, whole)), delay)
@@ -72,7 +72,7 @@ func TestALateWinkIsLateHoweverEarlyTheSeizure(t *testing.T) {
 
 func TestDialPulsesAreANumberAndNoHits(t *testing.T) {
 	for rate, broken := range map[float64][]string{7.8: {"pulse-period"}, 8: nil, 12: nil, 12.3: {"pulse-period"}} {
-		p, from, now := newTape(1), 500.0, 1200.0
+		p, from, now := newRecording(1), 500.0, 1200.0
 		for _, pulses := range []int{9, 1, 1} {
 			for range pulses {
 				p.offHook(near, from, now)
@@ -92,7 +92,7 @@ func TestDialPulsesAreANumberAndNoHits(t *testing.T) {
 }
 
 func TestHookStatesTheWrongWayRoundBlameNoOne(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.call(cama.PSAP, nil, p.call(cama.PSAP, script{"transfer": 1}, 500)+2000)
 	p.hooks[near], p.hooks[far] = p.hooks[far], p.hooks[near]
 	results := p.analyse(t, analysis.Config{}, whole, whole)
@@ -105,7 +105,7 @@ func TestHookStatesTheWrongWayRoundBlameNoOne(t *testing.T) {
 }
 
 func TestATrunkThatIsOnlyOffHookHasNoCall(t *testing.T) {
-	p := newTape(1)
+	p := newRecording(1)
 	p.reach(5000)
 	p.hooks = [2][]supervision.Change{{{State: supervision.OffHook}}, {{State: supervision.OffHook}}}
 	assert.Empty(t, p.analyse(t, analysis.Config{}, whole, whole))
@@ -114,7 +114,7 @@ func TestATrunkThatIsOnlyOffHookHasNoCall(t *testing.T) {
 
 func TestAnEchoThatOverlapsItsSpillAddsNoDigit(t *testing.T) {
 	for seed := range uint64(12) {
-		p := newTape(seed)
+		p := newRecording(seed)
 		p.call(cama.FGD, script{"kp": 90, "signal": 58, "gap": 75, "twist": -1}, 500)
 		p.add(near, 300, p.audio[near], -10)
 		for _, r := range p.analyse(t, analysis.Config{}, "a") {

@@ -31,28 +31,28 @@ var mfPairs = map[rune][2]float64{
 
 var keyPairs = map[rune][2]float64{'*': {941, 1209}, '1': {697, 1209}, '2': {697, 1336}, '9': {852, 1477}}
 
-type tape struct {
+type recording struct {
 	audio [2][]float32
 	hooks [2][]supervision.Change
 	lost  [2]float64 // a time from and to which channel 0 has no audio
 	rng   *rand.Rand
 }
 
-func newTape(seed uint64) *tape {
+func newRecording(seed uint64) *recording {
 	idle := []supervision.Change{{State: supervision.OnHook}}
-	return &tape{hooks: [2][]supervision.Change{idle, slices.Clone(idle)}, rng: rand.New(rand.NewPCG(seed, 1))}
+	return &recording{hooks: [2][]supervision.Change{idle, slices.Clone(idle)}, rng: rand.New(rand.NewPCG(seed, 1))}
 }
 
 func at(ms float64) time.Duration { return time.Duration(ms * float64(time.Millisecond)) }
 
-func (p *tape) reach(ms float64) {
+func (p *recording) reach(ms float64) {
 	for ch, audio := range p.audio {
 		p.audio[ch] = append(audio, make([]float32, max(int(ms*8)+1-len(audio), 0))...)
 	}
 }
 
 // sine adds a tone of any phase, whose straight edges are centred on its ends.
-func (p *tape) sine(ch int, from, length, hz, dBm0, edge float64) {
+func (p *recording) sine(ch int, from, length, hz, dBm0, edge float64) {
 	p.reach(from + length + edge)
 	peak, phase := math.Pow(10, (dBm0-3.14)/20), 2*math.Pi*p.rng.Float64()
 	for i := int(math.Round((from - edge/2) * 8)); i < int(math.Round((from+length+edge/2)*8)); i++ {
@@ -65,7 +65,7 @@ func (p *tape) sine(ch int, from, length, hz, dBm0, edge float64) {
 }
 
 // tone adds a call-progress tone, in bursts if it has an off time.
-func (p *tape) tone(ch int, from, length, on, off, lowHz, highHz float64) {
+func (p *recording) tone(ch int, from, length, on, off, lowHz, highHz float64) {
 	for start := from; start < from+length; start += on + off {
 		p.sine(ch, start, min(on, from+length-start), lowHz, -19, 0)
 		p.sine(ch, start, min(on, from+length-start), highHz, -19, 0)
@@ -73,12 +73,12 @@ func (p *tape) tone(ch int, from, length, on, off, lowHz, highHz float64) {
 }
 
 // offHook holds an end off-hook between two times.
-func (p *tape) offHook(ch int, from, to float64) {
+func (p *recording) offHook(ch int, from, to float64) {
 	p.hooks[ch] = append(p.hooks[ch], supervision.Change{At: at(from), State: supervision.OffHook}, supervision.Change{At: at(to), State: supervision.OnHook})
 	p.reach(to + 1500)
 }
 
-func (p *tape) tty(tb testing.TB, ch int, from float64, text string) {
+func (p *recording) tty(tb testing.TB, ch int, from float64, text string) {
 	src, err := baudot.NewGenerator(text, baudot.DefaultGeneratorConfig())
 	require.NoError(tb, err)
 	sound, err := pcm.ReadAll(src)
@@ -86,7 +86,7 @@ func (p *tape) tty(tb testing.TB, ch int, from float64, text string) {
 	p.add(ch, from, sound, 0)
 }
 
-func (p *tape) add(ch int, from float64, sound []float32, dB float64) {
+func (p *recording) add(ch int, from float64, sound []float32, dB float64) {
 	sound = slices.Clone(sound)
 	p.reach(from + float64(len(sound))/8)
 	for i, v := range sound {
@@ -94,7 +94,7 @@ func (p *tape) add(ch int, from float64, sound []float32, dB float64) {
 	}
 }
 
-func (p *tape) noise(dBm0 float64) {
+func (p *recording) noise(dBm0 float64) {
 	for _, audio := range p.audio {
 		for i := range audio {
 			audio[i] += float32(p.rng.NormFloat64() * math.Pow(10, (dBm0-3.14)/20) / math.Sqrt2)
@@ -117,7 +117,7 @@ func (s script) get(name string) float64 {
 }
 
 // spill sends MF signals, and returns when they end.
-func (p *tape) spill(s script, from float64, signals string) float64 {
+func (p *recording) spill(s script, from float64, signals string) float64 {
 	scale, level, edge := 1+s.get("freq-error")/100, s.get("level"), s.get("edge")
 	for i, signal := range signals {
 		length, hz := s.get("signal"), mfPairs[signal]
@@ -141,7 +141,7 @@ func (p *tape) spill(s script, from float64, signals string) float64 {
 }
 
 // call records a call that is seized at a time, and returns when it is over.
-func (p *tape) call(trunk cama.Trunk, s script, seize float64) float64 {
+func (p *recording) call(trunk cama.Trunk, s script, seize float64) float64 {
 	wink := seize + s.get("wink-delay")
 	now := wink + s.get("wink")
 	p.offHook(far, wink, now)
@@ -190,7 +190,7 @@ func (p *tape) call(trunk cama.Trunk, s script, seize float64) float64 {
 	return release
 }
 
-func (p *tape) transfer(s script, flashEnd float64) float64 {
+func (p *recording) transfer(s script, flashEnd float64) float64 {
 	now := flashEnd + s.get("dial-tone")
 	p.tone(near, now, s.get("transfer-delay")+40, 1e6, 0, 350, 440)
 	now += s.get("transfer-delay")
@@ -203,9 +203,9 @@ func (p *tape) transfer(s script, flashEnd float64) float64 {
 	return now + 1800
 }
 
-// analyse plays a tape into an analyzer. Each channel is given as what it has: "a"
+// analyse plays a recording into an analyzer. Each channel is given as what it has: "a"
 // for audio, "h" for hook states, and "e" if its end is stated.
-func (p *tape) analyse(tb testing.TB, cfg analysis.Config, channels ...string) (results []analysis.Result) {
+func (p *recording) analyse(tb testing.TB, cfg analysis.Config, channels ...string) (results []analysis.Result) {
 	tb.Helper()
 	a, err := analysis.NewAnalyzer(cfg)
 	require.NoError(tb, err)
@@ -234,7 +234,7 @@ func (p *tape) analyse(tb testing.TB, cfg analysis.Config, channels ...string) (
 	return a.Flush(results, pcm.Duration(int64(len(p.audio[0]))))
 }
 
-func (p *tape) listen(tb testing.TB, ch int, has string) (c analysis.Channel, events []pipeline.Event) {
+func (p *recording) listen(tb testing.TB, ch int, has string) (c analysis.Channel, events []pipeline.Event) {
 	receiver, err := analysis.WithMeter(analysis.WideConfig())
 	require.NoError(tb, err)
 	if strings.Contains(has, "e") {
@@ -262,8 +262,8 @@ func (p *tape) listen(tb testing.TB, ch int, has string) (c analysis.Channel, ev
 	return c, stream.Flush(stream.Detect(events, audio))
 }
 
-// one analyses a tape that holds one call.
-func (p *tape) one(tb testing.TB, trunk cama.Trunk, channels ...string) analysis.Result {
+// one analyses a recording that holds one call.
+func (p *recording) one(tb testing.TB, trunk cama.Trunk, channels ...string) analysis.Result {
 	tb.Helper()
 	results := p.analyse(tb, analysis.Config{Format: cama.Format{Trunk: trunk}, Calibrated: true}, channels...)
 	require.Len(tb, results, 1)
