@@ -14,9 +14,9 @@ const longestReport = time.Minute
 
 // A Classifier names the hook signals of one direction of a trunk.
 //
-// Give it each change with Observe, and tell it of passing time with Advance.
-// The events are the same however often either is called. The hook follows the
-// A bit; C and D are ignored.
+// Give it each change with Observe, and call Advance as time passes. The events
+// are the same however often either is called. The A bit gives the hook state, B
+// is only compared with it, and C and D are ignored.
 type Classifier struct {
 	end    End
 	limits Limits
@@ -40,9 +40,9 @@ type Classifier struct {
 	assumed  time.Duration // an edge that was inferred and not seen, or never
 }
 
-// NewClassifier returns a classifier for what one end sends. With UnknownEnd, a
-// lasting off-hook is an answer if a wink came before it, and otherwise a
-// seizure that is in doubt.
+// NewClassifier returns a classifier for the signals that one end sends. With
+// UnknownEnd, a lasting off-hook is an Answer if a wink came before it, and
+// otherwise a Seize with Doubt set.
 func NewClassifier(end End, limits Limits) (*Classifier, error) {
 	if end > Terminating {
 		return nil, fmt.Errorf("%d is not an end of a trunk", end)
@@ -53,13 +53,13 @@ func NewClassifier(end End, limits Limits) (*Classifier, error) {
 	return &Classifier{end: end, inCall: end, limits: limits.forEnd(end), due: pcm.Never, assumed: pcm.Never}, nil
 }
 
-// Observe advances to the time of a change, takes the change, and appends to
-// dst the events that are then decided. A state may be repeated. A change dated
-// before a time already given is taken to happen at that time.
+// Observe takes the next change, and appends to dst the events that are decided
+// by then. The change may repeat the present state. If it is dated before a time
+// that was already given, it is taken to happen at that later time.
 //
-// A direction that is off-hook from the very start gives a Seize or Answer with
-// CutStart set. If its first state comes later, it is taken to have been
-// on-hook until then.
+// An end that is off-hook from the very start gives a Seize or Answer with
+// CutStart set. If its first state is dated later than that, it is taken to have
+// been on-hook until then.
 func (c *Classifier) Observe(dst []Event, change Change) []Event {
 	dst = c.Advance(dst, change.At)
 	first, was := !c.started, c.state
@@ -79,8 +79,8 @@ func (c *Classifier) Observe(dst []Event, change Change) []Event {
 	return c.decide(dst)
 }
 
-// Advance says that nothing has changed before now, and appends the events that
-// this settles.
+// Advance says that there are no more changes before now, and appends to dst the
+// events that are decided by then.
 func (c *Classifier) Advance(dst []Event, now time.Duration) []Event {
 	c.now = max(c.now, min(now, pcm.Never/2))
 	c.edges.horizon = c.now
@@ -90,9 +90,9 @@ func (c *Classifier) Advance(dst []Event, now time.Duration) []Event {
 	return c.decide(dst)
 }
 
-// Skip moves time on, from the last time given, over a stretch in which the
-// state could not be seen. It is taken to have held, and events that rest on
-// that are in doubt.
+// Skip says that the state could not be seen for a while after the last time
+// given. The state is assumed not to have changed, and any event that depends on
+// that assumption has Doubt set.
 func (c *Classifier) Skip(dst []Event, lost time.Duration) []Event {
 	if lost <= 0 {
 		return dst
@@ -109,9 +109,9 @@ func (c *Classifier) Skip(dst []Event, lost time.Duration) []Event {
 	return c.Advance(dst, end)
 }
 
-// Flush ends the input and appends what was pending. The last state is taken to
-// go on, as it does after the last row of a log of changes; an event that rests
-// on that is in doubt.
+// Flush ends the input and appends to dst the events that were pending. The last
+// state is assumed to go on, as it does after the last row of a log of changes.
+// Any event that depends on that assumption has Doubt set.
 func (c *Classifier) Flush(dst []Event) []Event {
 	c.edges.horizon = pcm.Never
 	dst = c.decide(dst)
@@ -120,7 +120,7 @@ func (c *Classifier) Flush(dst []Event) []Event {
 	return c.endMismatch(dst, true)
 }
 
-// Settled returns a time before which no later event will start.
+// Settled returns a time such that no event still to come starts before it.
 func (c *Classifier) Settled() time.Duration {
 	t := c.undecided()
 	for _, open := range []*Event{&c.lasting, &c.mismatch} {
@@ -147,8 +147,8 @@ func (c *Classifier) Deadline() (time.Duration, bool) {
 }
 
 // Hook returns the present hook state with glitches left out, and when it
-// began. It follows a change after Limits.Glitch, without waiting to learn what
-// the change means: a trunk that expects an answer can act on it at once.
+// began. It shows a change as soon as that has lasted for Limits.Glitch, before
+// the signal has a name, so that a caller who expects it can act at once.
 func (c *Classifier) Hook() Change {
 	offHook, since := c.offHook, c.since
 	for r := c.edges.runFrom(0, c.limits.Glitch); r.ended; r = c.edges.runFrom(r.by.next, c.limits.Glitch) {

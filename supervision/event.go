@@ -9,16 +9,17 @@ import (
 // A Kind is the name of a hook signal.
 type Kind uint8
 
-// Seize, Answer and Disconnect are lasting states, reported twice: see [Event].
+// The hook signals. Seize, Answer and Disconnect are lasting states, and are
+// reported twice: see [Event].
 const (
 	Seize        Kind = iota + 1 // the originating end goes off-hook
 	Wink                         // a short off-hook from the terminating end
 	Answer                       // the terminating end goes off-hook and stays
-	Flash                        // a timed on-hook within a call
+	Flash                        // a short on-hook during a call, which asks for a transfer
 	Disconnect                   // either end goes on-hook and stays
 	PulseDigit                   // a train of dial pulses
 	Glitch                       // a change too short to count
-	Unclassified                 // a pulse or train that fits no window
+	Unclassified                 // a pulse or train outside every signal's limits
 	Mismatch                     // the A and B bits differ for longer than a glitch
 )
 
@@ -38,8 +39,8 @@ func (k Kind) String() string {
 //
 // Seize, Answer and Disconnect are announced (pcm.Began, with no Duration) as
 // soon as they are certain, and reported again (pcm.Ended) with their measured
-// length: up to the disconnect for the first two, and up to the next off-hook
-// for the last. Every other kind is reported once, as pcm.Ended.
+// length. A Seize or Answer lasts until the disconnect, and a Disconnect until
+// the next off-hook. Every other kind is reported once, as pcm.Ended.
 type Event struct {
 	pcm.Span
 	pcm.Phase
@@ -47,8 +48,8 @@ type Event struct {
 	// State is the state during the event: off-hook for a wink, on-hook for a
 	// flash or dial pulses, the bits themselves for a Mismatch.
 	State State
-	// From is the end that sent it, as given to the classifier or as a wink has
-	// shown.
+	// From is the end that sent it. If the classifier was not told the end, From
+	// is UnknownEnd until a wink shows it.
 	From End
 
 	// Nearest is what an Unclassified pulse would be, had it been in limits:
@@ -65,10 +66,10 @@ type Event struct {
 	// CutStart says that the state was already there when the input began, so
 	// Start is not the time of a change.
 	CutStart bool
-	// CutEnd says that the state outlasted Duration: the input ended, or it has
-	// gone on for a minute and is not waited for.
+	// CutEnd says that the state lasted longer than Duration. Either the input
+	// ended, or the state was reported after a minute so as not to delay later events.
 	CutEnd bool
-	// Doubt says why the event may be wrong, if it may.
+	// Doubt says why the event may be wrong. It is empty if there is no doubt.
 	Doubt string
 }
 

@@ -22,6 +22,7 @@ func (w Window) Contains(d time.Duration) bool {
 	return !w.IsZero() && w.Min <= d && d <= w.Max
 }
 
+// String returns the range, such as "100–350 ms", or "none" for the zero Window.
 func (w Window) String() string {
 	if w.IsZero() {
 		return "none"
@@ -31,10 +32,11 @@ func (w Window) String() string {
 
 // Limits are the timings by which a trunk's hook signals are told apart.
 type Limits struct {
-	// Glitch is the shortest change that counts, outside dial pulses.
+	// Glitch is how long a state must last to count. Shorter ones are ignored,
+	// except within a train of dial pulses.
 	Glitch time.Duration
 
-	// Wink is the length of a wink.
+	// Wink is the allowed length of a wink.
 	Wink Window
 	// Answer is how long the terminating end must stay off-hook to have
 	// answered, while its wink is still due. Anything shorter is taken for a
@@ -48,7 +50,7 @@ type Limits struct {
 	// Group D. AnswerAfterWink then applies only after both winks.
 	AckWink bool
 
-	// Flash is the length of a flash, or zero on a trunk that has none.
+	// Flash is the allowed length of a flash, or zero on a trunk that has none.
 	Flash Window
 	// Disconnect is how long an end must stay on-hook to have hung up.
 	Disconnect time.Duration

@@ -25,7 +25,8 @@ type DialConfig struct {
 	Interdigit time.Duration // off-hook, between digits
 }
 
-// DefaultDialConfig returns ten pulses a second with 60 % break.
+// DefaultDialConfig returns the usual timing: ten pulses a second, each on-hook
+// for 60 % of its period.
 func DefaultDialConfig() DialConfig {
 	return DialConfig{Break: 60 * time.Millisecond, Make: 40 * time.Millisecond, Interdigit: 700 * time.Millisecond}
 }

@@ -9,9 +9,9 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// An SFConfig describes a tone that carries the hook state, for both the sender
-// and the receiver. Other detectors should hear the audio through a
-// [pcm.NotchFilter] at its frequency.
+// An SFConfig describes a single-frequency (SF) tone that carries the hook state,
+// for both the sender and the receiver. Pass the audio through a
+// [pcm.NotchFilter] at that frequency before giving it to other detectors.
 type SFConfig struct {
 	// FreqHz is the tone's frequency, from 600 to 3400 Hz.
 	FreqHz float64
@@ -23,8 +23,8 @@ type SFConfig struct {
 	HighFor   time.Duration
 	Level     pcm.DBm0
 
-	// MinLevel is the weakest tone that is sure to be received. One 6 dB weaker
-	// is not.
+	// MinLevel is the weakest tone that is sure to be received. A tone 6 dB
+	// weaker is sure to be ignored.
 	MinLevel pcm.DBm0
 
 	// EchoLossDB is the least loss between the tone that this end sends and its
@@ -34,8 +34,8 @@ type SFConfig struct {
 	EchoDelay  time.Duration
 }
 
-// DefaultSFConfig returns 2600 Hz for on-hook, sent at −8 dBm0 for 400 ms and
-// then at −20, and received down to −31.
+// DefaultSFConfig returns the usual SF signalling, in which 2600 Hz means on-hook.
+// It is sent at −8 dBm0 for 400 ms and then at −20, and received down to −31.
 func DefaultSFConfig() SFConfig {
 	return SFConfig{
 		FreqHz:     2600,
@@ -48,8 +48,8 @@ func DefaultSFConfig() SFConfig {
 	}
 }
 
-// PilotConfig returns a tone for a channel of its own: 1000 Hz at −10 dBm0 for
-// off-hook, so that a pulled plug hangs up.
+// PilotConfig returns a tone for an audio channel that carries only the hook
+// state. 1000 Hz at −10 dBm0 means off-hook, so a pulled plug hangs up.
 func PilotConfig() SFConfig {
 	cfg := DefaultSFConfig()
 	cfg.FreqHz, cfg.Inverted = 1000, true
@@ -81,8 +81,8 @@ func (c SFConfig) validate() error {
 // sfRampSamples takes the click off the tone's edges, in half a millisecond.
 const sfRampSamples = 4
 
-// An SFSender adds the tone to outgoing audio, by hook state. It starts as a
-// trunk that has long been on-hook.
+// An SFSender adds the tone to outgoing audio, and switches it with the hook
+// state. It starts on-hook, with the time at HighLevel already over.
 type SFSender struct {
 	cfg       SFConfig
 	sent      int64 // samples
@@ -115,9 +115,9 @@ func (s *SFSender) Set(state State) {
 	s.sounding = sounding
 }
 
-// Add adds the tone to the next block of the stream, in place. Each of changes,
-// which may be nil and are in order of time, takes effect at its own sample, or
-// at once if that has passed. Add returns those that lie after the block.
+// Add adds the tone to the next block of the stream, in place. The changes must
+// be in order of time, and may be nil. Each takes effect at its own sample, or at
+// once if its time has passed. Add returns the changes that lie after the block.
 func (s *SFSender) Add(samples []float32, changes []Change) (later []Change) {
 	for len(changes) > 0 {
 		n := max(pcm.Samples(changes[0].At)-s.sent, 0)

@@ -35,13 +35,13 @@ type look struct {
 // An SFReceiver turns the tone in incoming audio into hook changes. Its first
 // change gives the state at the start of the stream.
 //
-// A tone is believed once it has been steady in level and phase: for about
-// 35 ms if it is alone, and for up to a third of a second under speech. It is
-// believed gone when its frequency is quiet at a moment when the neighbouring
-// ones are too quiet to have cancelled it. Either way the change is dated back
-// to the edge, so pass Settled, not the stream time, to [Classifier.Advance].
+// The tone is accepted once it has been steady in level and phase. That takes
+// about 35 ms if it is alone, and up to a third of a second under speech. It has
+// ended once its frequency is quiet, and the neighbouring frequencies are too
+// quiet for speech to have cancelled it. Either change is dated back to when it
+// happened, so pass Settled, not the stream time, to [Classifier.Advance].
 //
-// A steady whistle within 20 Hz of the tone is the tone, as it is to any
+// A steady whistle within 20 Hz of the tone is taken for the tone, as it is by any
 // receiver. Sound that is louder than the tone at its own frequency blurs the
 // edges and can hide a short pulse.
 type SFReceiver struct {
@@ -110,8 +110,8 @@ func (r *SFReceiver) Detect(dst []Change, samples []float32) []Change {
 	return dst
 }
 
-// Skip moves time on over lost audio. The state is held, so a gap is never a
-// hook signal; a change within it is dated at its end.
+// Skip moves time on over lost audio. The state is kept, so the loss itself is
+// never a hook signal. A change that happened during it is dated at its end.
 func (r *SFReceiver) Skip(dst []Change, lost time.Duration) []Change {
 	if lost <= 0 {
 		return dst
@@ -130,8 +130,8 @@ func (r *SFReceiver) Flush(dst []Change) []Change {
 	return dst
 }
 
-// Settled returns a time before which no later change will be dated. On a quiet
-// line it is about 35 ms behind the audio.
+// Settled returns a time such that no change still to come is dated before it. On
+// a quiet line it is about 35 ms behind the audio.
 func (r *SFReceiver) Settled() time.Duration { return r.settled }
 
 // Sending tells the receiver the level of the tone that its own end is sending
@@ -139,7 +139,8 @@ func (r *SFReceiver) Settled() time.Duration { return r.settled }
 // line for the far end. Call it before each Detect.
 //
 // The far tone must then arrive at least 6 dB above the echo that EchoLossDB
-// allows for. While the echo of HighLevel could cancel it, it is taken to stay.
+// allows for. While this end sends HighLevel, whose echo could cancel the far
+// tone, that tone is assumed not to stop.
 func (r *SFReceiver) Sending(level pcm.DBm0) {
 	amplitude := (level - pcm.DBm0(r.cfg.EchoLossDB)).Amplitude()
 	if math.IsNaN(amplitude) {

@@ -22,7 +22,7 @@ const (
 	OffHook       = BitA | BitB | BitC | BitD
 )
 
-// IsOffHook reports whether the A bit, which decides the hook, is set.
+// IsOffHook reports whether the A bit is set. That bit alone gives the hook state.
 func (s State) IsOffHook() bool { return s&BitA != 0 }
 
 func (s State) mismatched() bool { return s.IsOffHook() != (s&BitB != 0) }
@@ -45,7 +45,7 @@ func (s State) String() string {
 	return fmt.Sprintf("ABCD=%04b", uint8(s))
 }
 
-// A Change says that a direction is in a state from a stream time on.
+// A Change says that one end's state is State from the stream time At onwards.
 type Change struct {
 	At    time.Duration
 	State State
@@ -54,9 +54,10 @@ type Change struct {
 // When returns the moment of the change, as a span of no length.
 func (c Change) When() pcm.Span { return pcm.Span{Start: c.At} }
 
+// String returns the state and its time, such as "off-hook at 1.5s".
 func (c Change) String() string { return fmt.Sprintf("%v at %v", c.State, c.At) }
 
-// An End is the end of a trunk that sends a direction.
+// An End is one of the two ends of a trunk.
 type End uint8
 
 // The originating end seizes the trunk; the terminating end winks and answers.
@@ -66,7 +67,7 @@ const (
 	Terminating
 )
 
-// Far returns the other end, if e is known.
+// Far returns the other end, or UnknownEnd if e is unknown.
 func (e End) Far() End {
 	switch e {
 	case Originating:
@@ -77,6 +78,7 @@ func (e End) Far() End {
 	return UnknownEnd
 }
 
+// String returns "originating", "terminating" or "unknown".
 func (e End) String() string {
 	switch e {
 	case Originating:

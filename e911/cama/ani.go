@@ -5,7 +5,8 @@ import (
 	"strings"
 )
 
-// An ANIKind says what a call's automatic number identification amounts to.
+// An ANIKind says what a call's ANI (automatic number identification) holds:
+// the caller's number, or the reason why there is none.
 type ANIKind string
 
 // The kinds of ANI. The zero ANIKind means that none has been received.
@@ -21,32 +22,34 @@ const (
 	ANIFailure ANIKind = "failure"
 	// TestANI marks a maintenance test call.
 	TestANI ANIKind = "test"
-	// Unreadable is a spill that was malformed, cut off, doubted or never sent.
+	// Unreadable is a spill that was malformed, cut off, in doubt or never sent.
 	Unreadable ANIKind = "unreadable"
 )
 
 // An ANI is the calling number as it was received, with its meaning.
 type ANI struct {
 	Kind ANIKind
-	// Info is the NPD or the information digits.
+	// Info is what comes before the number: the numbering plan digit (NPD) on a
+	// psap trunk, and the information digits on the others.
 	Info string
 	// Number is the seven or ten digits that were sent after Info. It is empty
 	// when Kind is Unreadable, so that a damaged number is never looked up.
 	Number string
-	// AreaCode is that of Number: its first three digits, or what the NPD stands
-	// for. It is empty if neither tells.
+	// AreaCode is the first three digits of a ten-digit Number, or else the area
+	// code that the NPD stands for. It is empty if neither gives one.
 	AreaCode string
 	// Flashing asks the PSAP for a flashing display: the caller may be outside
 	// its area.
 	Flashing bool
-	// Office is the TTT of a DefaultRouted call.
+	// Office is the three-digit code, TTT, of the end office that a DefaultRouted
+	// call came from.
 	Office string
 	// Problem says why the ANI is Unreadable, and Heard gives the digits that
 	// were read of it, Info included.
 	Problem, Heard string
 }
 
-// Good tells whether Number can be trusted to be the caller's.
+// Good reports whether Number can be trusted to be the caller's.
 func (a ANI) Good() bool { return a.Kind == Identified }
 
 // String gives the meaning in a few words, such as "ANI 312-555-0142".

@@ -33,7 +33,7 @@ type Call struct {
 	ReleasedBy End
 	// Problems lists what went wrong, whether or not it stopped the call.
 	Problems []string
-	// Unseen lists what the record cannot tell, and why.
+	// Unseen lists what could not be observed about the call, and why.
 	Unseen []string
 }
 
@@ -52,18 +52,19 @@ const (
 	FarEndBusy Outcome = "busy"
 	// Refused is a call that the terminating end hung up on without answering.
 	Refused Outcome = "refused"
-	// TestPassed and TestFailed are test calls that did and did not get 60 ipm.
+	// TestPassed and TestFailed are test calls that did and did not get busy tone
+	// in time, which is the right reply.
 	TestPassed Outcome = "test-passed"
 	TestFailed Outcome = "test-failed"
-	// UnknownOutcome is a call of which too little was seen to say.
+	// UnknownOutcome is a call of which too little was seen to tell its outcome.
 	UnknownOutcome Outcome = "unknown"
 )
 
-// OK tells whether the call did what it was placed for.
+// OK reports whether the call succeeded: it was answered, or passed its test.
 func (o Outcome) OK() bool { return o == Answered || o == TestPassed }
 
 // A Transfer is one attempt to add a party. Its span runs from the start of the
-// flash to the last thing known of it.
+// flash to the last signal that belongs to it.
 type Transfer struct {
 	pcm.Span
 	// Code is the digits dialled, if any were.
@@ -82,12 +83,13 @@ const (
 	TransferNotDialed TransferResult = "not-dialed"
 	// TransferDialed is a code that was sent, with nothing more known.
 	TransferDialed TransferResult = "dialed"
-	// TransferInvalid is a code that the tandem refused with 120 ipm.
+	// TransferInvalid is a code that the tandem refused, with a tone
+	// interrupted 120 times a minute.
 	TransferInvalid TransferResult = "invalid"
 	// TransferBusy is an added party that was busy.
 	TransferBusy TransferResult = "busy"
-	// TransferRinging is an added party that was rung. A PSAP can tell no more,
-	// since nothing on its trunk signals the answer.
+	// TransferRinging is an added party that was rung. A PSAP never learns more,
+	// since nothing on its trunk signals the added party's answer.
 	TransferRinging TransferResult = "ringing"
 	// TransferConnected is an added party that answered.
 	TransferConnected TransferResult = "connected"
@@ -112,6 +114,7 @@ func (t Transfer) Kind() string {
 	return ""
 }
 
+// String gives the kind, code and result, such as "selective transfer *11 ringing".
 func (t Transfer) String() string {
 	return strings.Join(strings.Fields(fmt.Sprintf("%s transfer %s %s", t.Kind(), t.Code, t.Result)), " ")
 }
@@ -119,7 +122,7 @@ func (t Transfer) String() string {
 // A Text is what one end typed before the other took a turn.
 type Text struct {
 	pcm.Span
-	// From is zero if the directions were not recorded apart.
+	// From is the end that typed it, or zero if both ends were in one channel.
 	From End
 	Text string
 }
@@ -156,7 +159,8 @@ func (c *Call) AddSpill(f Format, heard mf.Spill) Spill {
 	return s
 }
 
-// AddText adds TTY text to the turn that its sender is taking, or starts a turn.
+// AddText adds TTY text to the last turn if the same end typed that, and
+// otherwise starts a new turn.
 func (c *Call) AddText(t Text) {
 	if n := len(c.TTY); n > 0 && c.TTY[n-1].From == t.From && len(c.TTY[n-1].Text) < maxTurnBytes {
 		turn := &c.TTY[n-1]

@@ -10,8 +10,8 @@ import (
 	"github.com/trunktone/trunktone/mf"
 )
 
-// A Format builds and reads the spills of one trunk. Only Trunk need be set,
-// and for reading not even that.
+// A Format builds and reads the spills of one trunk. Building needs only Trunk
+// to be set. Reading works without it, and then tries every kind of trunk.
 type Format struct {
 	Trunk     Trunk
 	AreaCodes AreaCodes
@@ -41,13 +41,14 @@ func (f Format) validate() error {
 // An Address is what the originating end tells the other about a call. Numbers
 // may be written as people write them, such as "(312) 555-0142".
 type Address struct {
-	// Called is 911, 11 or 1 on a pbx trunk and any number on fgd; on both it is
-	// 911 if empty. An office trunk sends it only if it is set.
+	// Called is the called number: 911, 11 or 1 on a pbx trunk, and any number on
+	// fgd. If it is empty, those two send 911 and an office trunk sends none.
 	Called string
-	// ANI is the caller's seven or ten digits. Empty sends the trunk's form of
-	// ANI failure. On a psap trunk, ten digits pick the NPD by their area code.
+	// ANI is the caller's seven or ten digits. If it is empty, the trunk's form of
+	// ANI failure is sent. On a psap trunk, ten digits pick the NPD by their area code.
 	ANI string
-	// Info is the NPD or the information digits. Empty picks the usual ones.
+	// Info is the NPD or the information digits. If it is empty, the usual ones
+	// are sent.
 	Info string
 	// PseudoANI is the pANI of an emf trunk: seven or ten digits.
 	PseudoANI string
@@ -75,8 +76,8 @@ func spillText(digits, ending string) string {
 	return "KP " + digits + " " + ending
 }
 
-// Build returns the spills that carry a, in the order sent, or says why the
-// trunk cannot carry it.
+// Build returns the spills that carry a, in the order in which they are sent. It
+// returns an error if the trunk cannot carry all of a.
 func (f Format) Build(a Address) ([]mf.Signals, error) {
 	if err := f.validate(); err != nil {
 		return nil, err

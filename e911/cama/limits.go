@@ -20,18 +20,18 @@ type Limit[T ~int64 | ~float64] struct {
 	Min, Send, Max T
 }
 
-// Applies tells whether the trunk has this limit.
+// Applies reports whether the trunk has this limit.
 func (l Limit[T]) Applies() bool { return l != Limit[T]{} }
 
-// Allows tells whether v is from Min to Max, both included.
+// Allows reports whether v is from Min to Max, both included.
 func (l Limit[T]) Allows(v T) bool { return v >= l.Min && v <= l.Max }
 
-// Limits is the table that a trunk's senders and machines work to, and that its
-// recordings are judged by.
+// Limits holds the timings and levels of one kind of trunk. Senders and machines
+// keep to them, and recordings are judged by them.
 type Limits struct {
-	// Kept by the originating end:
+	// The limits that the originating end must keep:
 
-	// WinkTimeout runs from seizure to giving up for want of a wink.
+	// WinkTimeout runs from the seizure to giving up, if no wink comes.
 	WinkTimeout Limit[time.Duration]
 	// Outpulse runs from the end of the wink, or the start of the request for
 	// ANI, to the start of KP.
@@ -43,7 +43,7 @@ type Limits struct {
 	MinSignalOff time.Duration
 	// FreqErrorPercent is how far each MF tone is from its nominal frequency.
 	FreqErrorPercent Limit[float64]
-	// Level is that of each MF tone.
+	// Level is the level of each MF tone.
 	Level Limit[pcm.DBm0]
 	// TwistDB is how much louder the higher MF tone is than the lower.
 	TwistDB Limit[float64]
@@ -57,13 +57,14 @@ type Limits struct {
 	Release Limit[time.Duration]
 	// DialTone runs from the end of a flash to dial tone.
 	DialTone Limit[time.Duration]
-	// AddedPartyHold is how long an added party that has hung up is kept.
+	// AddedPartyHold is how long the tandem holds a party that a transfer added,
+	// after that party hangs up.
 	AddedPartyHold Limit[time.Duration]
 	// TestHold runs from the start of a test call's tone to its release. The
 	// figure is "about 5 s"; the range is this package's reading of that.
 	TestHold Limit[time.Duration]
 
-	// Kept by the terminating end:
+	// The limits that the terminating end must keep:
 
 	// WinkDelay runs from seizure to the start of the wink.
 	WinkDelay Limit[time.Duration]
@@ -75,21 +76,23 @@ type Limits struct {
 	TransferDelay Limit[time.Duration]
 	// Digit and DigitGap are the lengths of a DTMF digit and the silence after it.
 	Digit, DigitGap Limit[time.Duration]
-	// TestTone runs from the end of the wink to a test call's 60 ipm tone. The
-	// tone is sent once the spill is in, and no sooner than Send.
+	// TestTone runs from the end of the wink to a test call's tone, which is busy
+	// tone at 60 interruptions a minute (ipm). It is sent once the spill has been
+	// received, and no sooner than Send.
 	TestTone Limit[time.Duration]
 
-	// How each end reads the other:
+	// The times by which each end reads the other's signals:
 
-	// Glitch is the shortest change of hook state that counts.
+	// Glitch is how long a hook state must last to count.
 	Glitch time.Duration
 	// MinWink and MaxWink bound what is taken for a wink. They are wider than
 	// Wink on most trunks: a wink a little out of limits should not lose a call.
+	// After a wink, an off-hook that outlasts MaxWink by 100 ms is the answer.
 	MinWink, MaxWink time.Duration
 	// Disconnect is how long the terminating end must be on-hook to end a call.
 	// Anything shorter is a flash, on a trunk that has them.
 	Disconnect time.Duration
-	// CallerDisconnect is the same for the originating end.
+	// CallerDisconnect is how long the originating end must be on-hook to end a call.
 	CallerDisconnect time.Duration
 	// Guard is how long both ends must be on-hook between calls.
 	Guard time.Duration

@@ -20,8 +20,8 @@ type Config struct {
 	// NoANI is for a PSAP without ANI display: there is no wink and no spill, and
 	// ringing starts at the seizure.
 	NoANI bool
-	// NoTransfers makes a tandem ignore flashes, as one with no conference
-	// circuit free does.
+	// NoTransfers makes a tandem ignore flashes, as a real one does when it has no
+	// conference circuit free.
 	NoTransfers bool
 	// Latency is the time that a signal takes from the wire to this end, plus the
 	// time that the reply takes back to the wire. Replies start that much sooner.
@@ -104,7 +104,7 @@ type timer struct {
 // the call is reported and the trunk counts as blocked.
 const stuckTimeout = 3 * time.Second
 
-// NewMachine returns an idle machine, or says what is wrong with cfg.
+// NewMachine returns an idle machine, or an error if cfg is not valid.
 func NewMachine(cfg Config) (*Machine, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, err
@@ -118,7 +118,7 @@ func NewMachine(cfg Config) (*Machine, error) {
 	return m, nil
 }
 
-// State returns the state that the last Step left.
+// State returns the machine's state after the last Step.
 func (m *Machine) State() State { return m.state }
 
 // Deadline returns the time at which Step must next be called, with a nil input
@@ -131,9 +131,9 @@ func (m *Machine) Deadline() (at time.Duration, ok bool) {
 	return max(next.at, m.now), true
 }
 
-// Step moves time on to now, takes one input, and appends to actions what is to
-// be done at once. Timers that are due by the time of the input go first. Time
-// never runs backwards: an earlier now is taken as the latest so far.
+// Step moves time on to now, takes one input, and appends to actions what the
+// caller must do at once. Any timer that is due by the time of the input fires
+// before it. If now is earlier than in a previous Step, that Step's time is used.
 func (m *Machine) Step(actions []Action, now time.Duration, input Input) []Action {
 	m.now, m.out = max(m.now, now), actions
 	happened := m.now

@@ -15,10 +15,11 @@ import (
 // lets time pass.
 type Input interface{ input() }
 
-// FarHook is the far end's hook state, glitches and all.
+// FarHook is the far end's hook state. Give every change: the machine ignores
+// glitches itself.
 type FarHook struct {
 	OffHook bool
-	// Age is how long ago the state changed, where it takes time to detect.
+	// Age is how long ago the state changed, for a change that took time to detect.
 	Age time.Duration
 }
 
@@ -34,14 +35,14 @@ type HeardTone struct{ tones.Event }
 // SendingDone says that the last [SendSpill] or [SendDigits] has been played.
 type SendingDone struct{}
 
-// A Command is what the user of a [Machine] or a [Line] wants done. One that
-// does not fit the moment changes nothing, and is answered by a [Report] of the
-// kind [CommandRefused].
+// A Command is what the user of a [Machine] or a [Line] wants done. A command
+// that is not possible in the present state changes nothing, and gives a [Report]
+// of the kind [CommandRefused].
 type Command struct {
 	Op Op
 	// Address is what Place sends.
 	Address Address
-	// Spills, if set, are sent by Place in place of Address, with no check of
+	// Spills, if set, are sent by Place instead of Address, with no check of
 	// their format. They are for testing a receiver.
 	Spills []mf.Signals
 	// Text is the digits of StartTransfer and SendDTMF, or the text of SendTTY.
@@ -50,7 +51,7 @@ type Command struct {
 	Audio pcm.Source
 }
 
-// An Op is the verb of a Command.
+// An Op says which operation a Command asks for.
 type Op string
 
 // The commands of both ends.
@@ -72,15 +73,16 @@ const (
 const (
 	// Place starts a call. If the last call is still clearing, it waits.
 	Place Op = "place a call"
-	// PlaceAdded is Place for a PSAP that another is adding to its call. Until
-	// HandOver its on-hook is neither a flash nor a disconnect, and is reported
-	// as WentOnHook.
+	// PlaceAdded calls a PSAP that another PSAP is adding to its call by a
+	// transfer. Until HandOver, an on-hook from the added PSAP is neither a flash
+	// nor a disconnect, and is reported as WentOnHook.
 	PlaceAdded Op = "call an added party"
 	// HandOver gives an added PSAP control of the call.
 	HandOver Op = "hand the call over"
 	// AcceptTransfer answers TransferRequested by ringing the added party.
 	AcceptTransfer Op = "accept the transfer"
-	// RefuseTransfer answers TransferRequested with 120 ipm.
+	// RefuseTransfer answers TransferRequested with high tone, interrupted 120
+	// times a minute.
 	RefuseTransfer Op = "refuse the transfer"
 	// AddedPartyBusy gives the PSAP busy tone, until it flashes.
 	AddedPartyBusy Op = "report the added party busy"
@@ -89,7 +91,8 @@ const (
 	// AddedPartyOnHook says that the added party has hung up. It is held for
 	// Limits.AddedPartyHold.
 	AddedPartyOnHook Op = "report the added party on-hook"
-	// CallerLeft is HangUp, except that a PSAP keeps a party that it has added.
+	// CallerLeft says that the caller has hung up. It acts as HangUp unless the
+	// PSAP has added a party, in which case those two stay connected.
 	CallerLeft Op = "report the caller gone"
 )
 
@@ -112,9 +115,10 @@ func (HeardTone) input()   {}
 func (SendingDone) input() {}
 func (Command) input()     {}
 
-// An Action is something that a [Machine] wants done or known: a [SetHook],
-// [SendSpill], [SendDigits], [SendTone] or [Report], or the [Call] that has just
-// ended. Each of the three that send replaces whatever was being sent.
+// An Action is something that a [Machine] asks its user to do, or tells it: a
+// [SetHook], [SendSpill], [SendDigits], [SendTone] or [Report], or the [Call] that
+// has just ended. SendSpill, SendDigits and SendTone each replace whatever sound
+// was being sent.
 type Action interface{ action() }
 
 // SetHook sets this end's hook state.
@@ -128,7 +132,7 @@ type SendSpill struct{ Signals mf.Signals }
 type SendDigits struct{ Digits string }
 
 // SendTone sends the tone that package tones has under Name, or silence if Name
-// is empty. High tone is sent interrupted, at 120 ipm.
+// is empty. High tone is interrupted 120 times a minute.
 type SendTone struct{ Name string }
 
 // A Report tells the user of a Machine or a Line how the call is going.
@@ -138,7 +142,7 @@ type Report struct {
 	// State is the machine's state, and Call the record so far.
 	State State
 	Call  Call
-	// Text depends on Kind.
+	// Text gives details, as each ReportKind describes.
 	Text string
 }
 
@@ -157,20 +161,23 @@ const (
 	// TransferChanged says that the last transfer in Call has a new Result.
 	TransferChanged ReportKind = "transfer"
 	// AddedPartyReleased tells the tandem's user to release the added party. It
-	// does not come when the PSAP disconnects: that hands the caller over.
+	// does not come when the PSAP disconnects, since the caller then stays
+	// connected to the added party.
 	AddedPartyReleased ReportKind = "added-party-released"
-	// WentOnHook and CameBack follow the hook of a PSAP that was called with
-	// PlaceAdded, once it has answered.
+	// WentOnHook and CameBack report that a PSAP called with PlaceAdded has gone
+	// on-hook after answering, and off-hook again.
 	WentOnHook ReportKind = "went-on-hook"
 	CameBack   ReportKind = "came-back"
 	// Played says that the Audio of a Play has ended.
 	Played ReportKind = "played"
-	// Trouble has in Text a problem, which is added to the call if there is one.
+	// Trouble describes a problem in Text. During a call it is also added to the
+	// call's Problems.
 	Trouble ReportKind = "trouble"
-	// CommandRefused has in Text the reason why a Command did nothing.
+	// CommandRefused says in Text why a Command did nothing.
 	CommandRefused ReportKind = "refused"
 )
 
+// String describes the report in one line.
 func (r Report) String() string {
 	switch {
 	case r.Kind == StateChanged:
@@ -195,7 +202,7 @@ type State uint8
 const (
 	// Idle is ready for a call.
 	Idle State = iota
-	// Blocked has no call and can take none, because an end is off-hook.
+	// Blocked means that there is no call and none can be made, because an end is off-hook.
 	Blocked
 	// Seized lasts until the wink is over.
 	Seized
@@ -208,7 +215,8 @@ const (
 	// Talking is conversation. An originating end that sends its ANI on request
 	// gets no answer signal, and is Talking once the ANI is sent.
 	Talking
-	// Transferring runs from a flash until the code is dealt with.
+	// Transferring runs from a flash until the transfer code is dialled or, at
+	// the tandem, accepted or refused.
 	Transferring
 	// ThreeWay is the tandem's state while it has an added party.
 	ThreeWay
@@ -216,6 +224,7 @@ const (
 	Releasing
 )
 
+// String returns the state's name, such as "ringing".
 func (s State) String() string {
 	names := [...]string{"idle", "blocked", "seized", "outpulsing", "ringing", "testing", "talking", "transferring", "three-way", "releasing"}
 	if int(s) >= len(names) {

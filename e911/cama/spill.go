@@ -19,7 +19,7 @@ const (
 	FieldPseudoANI Field = "pani"
 )
 
-// A Spill is a spill as it was heard, and what it says.
+// A Spill is one string of MF signals as it was received, and what it means.
 type Spill struct {
 	mf.Spill
 	Field Field
@@ -27,7 +27,7 @@ type Spill struct {
 	Number string
 	// ANI is set when Field is FieldANI.
 	ANI ANI
-	// Problem says what is wrong with the spill or in doubt, if anything.
+	// Problem says what is wrong or in doubt. It is empty for a good spill.
 	Problem string
 	// Trunks lists the kinds of trunk on which the call's spills so far are well
 	// formed. With a stated trunk it holds that one or none.
@@ -63,9 +63,10 @@ func sentSpill(all mf.Signals, span pcm.Span) mf.Spill {
 	return mf.Spill{Span: span, Signals: all, Complete: sig.opened && sig.ending != ""}
 }
 
-// Read says what a spill means. earlier holds the spills that came before it in
-// the same call, as Read returned them. If the Format has no trunk, the spill is
-// read on every trunk that it fits, and where they differ Meaning says so.
+// Read works out what a spill means. earlier holds the spills that came before it
+// in the same call, as Read returned them. If the Format has no Trunk, the spill
+// is read in the format of every trunk that it fits. If those readings differ,
+// Meaning says so.
 //
 // A spill that the receiver doubts has a Problem, however well formed it is.
 func (f Format) Read(heard mf.Spill, earlier []Spill) Spill {

@@ -13,22 +13,26 @@ type Trunk string
 
 // The kinds of trunk.
 const (
-	// PBX runs from a PBX to the network: called number, then caller's number.
+	// PBX runs from a PBX to the network: it sends the called number, and then the
+	// caller's.
 	PBX Trunk = "pbx"
 	// Office runs from an end office to the 911 tandem.
 	Office Trunk = "office"
-	// PSAP runs from the tandem to an answering point: an NPD and seven digits.
+	// PSAP runs from the tandem to an answering point. It sends seven digits, after
+	// a numbering plan digit (NPD) that stands for the area code.
 	PSAP Trunk = "psap"
-	// EMF is a PSAP trunk with Enhanced MF: ten digits, and perhaps a pANI.
+	// EMF is a PSAP trunk with Enhanced MF. It sends ten digits, and perhaps a
+	// second number, the pseudo-ANI (pANI).
 	EMF Trunk = "emf"
-	// FGD is Feature Group D: caller's number, called number, acknowledging wink.
+	// FGD is Feature Group D. It sends the caller's number and then the called
+	// number, and a second wink acknowledges them.
 	FGD Trunk = "fgd"
 )
 
 // Trunks returns every kind of trunk.
 func Trunks() []Trunk { return []Trunk{PBX, Office, PSAP, EMF, FGD} }
 
-// ParseTrunk returns the trunk with the given name, in any case.
+// ParseTrunk returns the trunk with the given name, in upper or lower case.
 func ParseTrunk(name string) (Trunk, error) {
 	t := Trunk(strings.ToLower(strings.TrimSpace(name)))
 	if err := t.validate(); err != nil {
@@ -44,8 +48,8 @@ func (t Trunk) validate() error {
 	return nil
 }
 
-// EndsAtPSAP tells whether the trunk runs from a tandem to an answering point.
-// Only those have transfers and test calls.
+// EndsAtPSAP reports whether the trunk runs from a tandem to an answering point.
+// Only such trunks have transfers and test calls.
 func (t Trunk) EndsAtPSAP() bool { return t == PSAP || t == EMF }
 
 // Equipment names what is at one end of the trunk, such as "tandem".
@@ -67,10 +71,10 @@ func (t Trunk) Equipment(e End) string {
 	return names[e-Originating]
 }
 
-// An End is one end of a trunk. The zero End is neither, or not known.
+// An End is one end of a trunk. The zero End means that the end is not known.
 type End = supervision.End
 
-// The ends, numbered as the channels of a duplex recording are.
+// The two ends. Their values, 1 and 2, are also their channels in a duplex recording.
 const (
 	// Originating seizes the trunk and sends the spills.
 	Originating = supervision.Originating

@@ -106,8 +106,8 @@ const (
 
 var toPSAP = []cama.Trunk{cama.PSAP, cama.EMF}
 
-// Where one end is at fault, the other is made patient, so that the call goes on
-// and the recording holds the figure.
+// Where one end is at fault, the other end's limits are widened to accept it, so
+// that the call goes on and the fault is recorded.
 var faultKinds = []faultKind{
 	{"wink", "length of the wink", "ms", 5, 3000, nil, func(p *plan, f Fault) {
 		l := &p.limits
