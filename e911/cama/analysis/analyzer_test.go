@@ -157,6 +157,21 @@ func TestTwoTrunksInOneStereoFile(t *testing.T) {
 	}
 }
 
+func TestAPulseThatSeemsToAnswerAnotherTrunkIsNoWink(t *testing.T) {
+	p, other := newRecording(1), newRecording(2)
+	p.spill(nil, 300, "K05550142S")
+	p.offHook(far, 5000, 11000)
+	p.offHook(near, 5200, 5450)
+	other.spill(nil, 8000, "K05550199S")
+	p.add(far, 0, other.audio[near], 0)
+	numbers := map[int]string{}
+	for _, r := range p.analyse(t, analysis.Config{}, "ah", "ah") {
+		numbers[r.Channel] += r.ANI.Number
+		assert.NotContains(t, strings.Join(r.Problems, "; "), "wrong way round")
+	}
+	assert.Equal(t, map[int]string{0: "5550142", 1: "5550199"}, numbers)
+}
+
 // cut keeps the part of a recording between two times.
 func (p *recording) cut(from, to float64) *recording {
 	part := newRecording(1)

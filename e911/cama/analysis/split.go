@@ -359,7 +359,8 @@ func (s *splitter) detachTerminatingEnd() *splitter {
 	s.channels[term], s.hook[term] = Channel{}, hookEdge{}
 	s.futureEdges = slices.DeleteFunc(s.futureEdges, func(e hookEdge) bool { return e.end == term })
 	if call := s.call; call != nil {
-		call.offHooks[term] = nil
+		// What looked like a wink in reply to that channel was not one.
+		call.offHooks[term], call.hooksReversed = nil, false
 		call.hookPulses = onlyOriginating(call.hookPulses)
 		call.tones = onlyOriginating(call.tones)
 		call.keys = onlyOriginating(call.keys)
