@@ -47,7 +47,7 @@ func (d *decoder) trunkOf(ch *Channel) *trunk {
 	t := f.trunks[number]
 	if t == nil || len(t.channels) == 2 {
 		analyzer, _ := analysis.NewAnalyzer(d.opts.Calls) // newDecoder has tried it
-		if t != nil { // a third stream of one call is analysed alone
+		if t != nil {                                     // a third stream of one call is analysed alone
 			number = -ch.Number
 		}
 		t = &trunk{Analyzer: analyzer, number: number}
