@@ -363,6 +363,18 @@ func TestAWinkOfAnyLengthIsFaultedIfTheSpillFollowsIt(t *testing.T) {
 	}
 }
 
+func TestAnOffHookThatTheCallerCutsShortIsAnAnswerIfItOutlastsAnyWink(t *testing.T) {
+	for length, want := range map[time.Duration]cama.Outcome{449 * ms: cama.Abandoned, 450 * ms: cama.Answered} {
+		var tr trial
+		tr.read(t, cama.PSAP, map[cama.End][]supervision.Change{
+			caller: supervision.AppendWink([]supervision.Change{{}}, seizeAt, winkAt+300*ms-seizeAt),
+			callee: supervision.AppendWink([]supervision.Change{{}}, winkAt, length),
+		}, nil)
+		assert.Equal(t, want, tr.results[0].Outcome)
+		assert.Empty(t, breaches(tr.results[0]))
+	}
+}
+
 func TestASpillStandsForAWinkThatWasNotRecorded(t *testing.T) {
 	signals, err := mf.Parse("KP 05550142 ST")
 	require.NoError(t, err)

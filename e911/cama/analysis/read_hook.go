@@ -92,7 +92,12 @@ func (r *callReader) readUpToAnswer() {
 			r.answer = p
 			return
 		case p.to >= r.releasedAt[orig]:
-			return // the caller hung up during it, so its length is no fault
+			// The caller hung up during it and so cut it short. It is the answer if it
+			// still outlasts any wink, and otherwise its length is no fault.
+			if p.length() >= hookTiming.AnswerAfterWink {
+				r.answer = p
+			}
+			return
 		default:
 			r.strayOffHooks = append(r.strayOffHooks, *p)
 		}

@@ -122,7 +122,7 @@ var faultKinds = []faultKind{
 		p.limits.WinkDelay.Send, p.limits.WinkTimeout.Send = afterAnyCall, f.duration()
 	}},
 	{"no-ack-wink", "the spills are not acknowledged", "", 0, 0, []cama.Trunk{cama.FGD}, func(p *plan, _ Fault) {
-		// With that wink missing, a shorter answer would be taken for it.
+		// With that wink missing, a classifier would take a shorter answer for it.
 		p.Talk, p.edits = max(p.Talk, p.limits.Supervision().Answer), append(p.edits, dropSecondWink)
 	}},
 	{"seize-busy", "a trunk that is off-hook is seized", "", 0, 0, nil, func(p *plan, _ Fault) { p.Busy, p.blind = true, true }},
