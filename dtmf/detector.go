@@ -90,7 +90,10 @@ func (e Event) String() string {
 // A Detector finds key presses in one channel. It is for one goroutine at a time.
 type Detector struct {
 	receiver *tonepair.Receiver
+	handle
 }
+
+type handle = tonepair.Handle
 
 // NewDetector returns a detector, or says what is wrong with c.
 func NewDetector(c Config) (*Detector, error) {
@@ -106,7 +109,7 @@ func NewDetector(c Config) (*Detector, error) {
 	if err != nil {
 		return nil, fmt.Errorf("dtmf: %w", err)
 	}
-	return &Detector{receiver}, nil
+	return &Detector{receiver, tonepair.NewHandle(receiver)}, nil
 }
 
 // Detect takes the next samples, in a block of any size, and appends to dst the

@@ -96,7 +96,10 @@ func (e Event) String() string {
 // A Detector finds MF pulses in one channel. It is for one goroutine at a time.
 type Detector struct {
 	receiver *tonepair.Receiver
+	handle
 }
+
+type handle = tonepair.Handle
 
 // NewDetector returns a detector, or says what is wrong with c.
 func NewDetector(c Config) (*Detector, error) {
@@ -113,7 +116,7 @@ func NewDetector(c Config) (*Detector, error) {
 	if err != nil {
 		return nil, fmt.Errorf("mf: %w", err)
 	}
-	return &Detector{receiver}, nil
+	return &Detector{receiver, tonepair.NewHandle(receiver)}, nil
 }
 
 // Detect takes the next samples, in a block of any size, and appends to dst the

@@ -236,6 +236,8 @@ func (r *Receiver) finish(p *pulse) {
 				ev := r.event(p, pcm.Rejected)
 				ev.Reason = r.judge.reason(p, v)
 				r.emit(ev)
+			} else if r.onCandidate != nil && p.isCandidate() {
+				r.onCandidate(r.event(p, pcm.Rejected))
 			}
 			return
 		}

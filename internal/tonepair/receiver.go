@@ -25,6 +25,8 @@ type Receiver struct {
 	limit   int64    // nor end after this
 	lost    interval // the latest audio that was lost
 	events  []Event
+
+	onCandidate func(Event)
 }
 
 type interval struct{ from, to int64 }

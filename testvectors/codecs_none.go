@@ -1,0 +1,5 @@
+//go:build !peers
+
+package testvectors
+
+func codecLines() []Line { return nil }
