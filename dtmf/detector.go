@@ -78,6 +78,9 @@ type Event struct {
 
 	Reason string // why a near miss was rejected
 	Doubt  string // why a press may not be what it seems; usually empty
+	// Recovered says why a [Detector] alone missed a press that a pipeline found by
+	// reading its whole run. It is usually empty.
+	Recovered string
 }
 
 func (e Event) String() string {

@@ -84,6 +84,9 @@ type Event struct {
 
 	Reason string // why a near miss was rejected
 	Doubt  string // why a pulse may not be what it seems; usually empty
+	// Recovered says why a [Detector] alone missed a pulse that a pipeline found by
+	// reading its whole message. It is usually empty.
+	Recovered string
 }
 
 func (e Event) String() string {

@@ -30,6 +30,12 @@ type Spill struct {
 	Complete bool
 	// Doubt says why a signal may be missing, extra or wrong; it is usually empty.
 	Doubt string
+	// Recovered says why the spill could be read only as a whole, which a pipeline does
+	// and a [Grouper] does not. It is usually empty.
+	Recovered string
+	// Damage lists the stretches in which a pipeline found audio to be lost, cut out, put
+	// in or repeated. The timing there may not be the sender's.
+	Damage []pcm.Span
 }
 
 // String gives the signals, and any doubt.

@@ -41,6 +41,18 @@ type Config struct {
 	// Explain adds every built-in detector's near misses, in the phase pcm.Rejected.
 	Explain bool
 
+	// SecondLook reads each spill and each run of keys again as a whole. It finds pulses
+	// that are outside the receivers' limits or under other sound, mends what a jitter
+	// buffer has split, and doubts a message that could be read another way. It delays
+	// events in order of start by up to 2 s more, and keys until their run is over. When
+	// live it delays only spills and runs, by about 100 ms.
+	SecondLook bool
+	// SpillFormat, if not nil, tells whether the trunk allows a spill, as cama.Format.Allows
+	// does. The second look uses it to choose between readings of a damaged spill.
+	SpillFormat func(mf.Signals) bool
+	// KeyRuns also yields each run of keys, as a dtmf.Run before its presses.
+	KeyRuns bool
+
 	MF    mf.Config
 	DTMF  dtmf.Config
 	Tones tones.Config
@@ -75,9 +87,12 @@ func DefaultConfig() Config {
 	return preset(mf.DefaultConfig(), dtmf.DefaultConfig(), tones.DefaultConfig(), baudot.DefaultConfig())
 }
 
-// StrictConfig returns the limits of receivers on a trunk at its true level.
+// StrictConfig returns the limits of receivers on a trunk at its true level. It
+// takes no second look.
 func StrictConfig() Config {
-	return preset(mf.StrictConfig(), dtmf.StrictConfig(), tones.StrictConfig(), baudot.StrictConfig())
+	cfg := preset(mf.StrictConfig(), dtmf.StrictConfig(), tones.StrictConfig(), baudot.StrictConfig())
+	cfg.SecondLook = false
+	return cfg
 }
 
 // RelaxedConfig returns limits for worn tapes, microphone pick-up and faulty
@@ -87,7 +102,7 @@ func RelaxedConfig() Config {
 }
 
 func preset(m mf.Config, d dtmf.Config, t tones.Config, b baudot.Config) Config {
-	return Config{Detectors: All, MF: m, DTMF: d, Tones: t, TTY: b, Hook: HookConfig{Limits: supervision.DefaultLimits()}}
+	return Config{Detectors: All, SecondLook: true, MF: m, DTMF: d, Tones: t, TTY: b, Hook: HookConfig{Limits: supervision.DefaultLimits()}}
 }
 
 // explained returns the detectors whose near misses are to be yielded.
@@ -103,11 +118,10 @@ func (c *Config) explained() Detectors {
 
 // newDetectors returns the built-in detectors that are wanted, and then the user's.
 func (c *Config) newDetectors() ([]Detector, error) {
-	// Near misses of both pulse receivers bear on MF, whether they are yielded or not.
+	// Near misses of both pulse receivers bear on spills and runs, yielded or not.
 	explained := c.explained()
 	mfConfig, dtmfConfig, tonesConfig, ttyConfig := c.MF, c.DTMF, c.Tones, c.TTY
-	mfConfig.Explain = true
-	dtmfConfig.Explain = explained&DTMF != 0 || c.Detectors&MF != 0
+	mfConfig.Explain, dtmfConfig.Explain = true, true
 	tonesConfig.Explain = explained&Tones != 0
 	ttyConfig.Explain = explained&TTY != 0
 

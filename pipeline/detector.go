@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/dtmf"
+	"github.com/trunktone/trunktone/internal/tonepair"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 )
@@ -67,6 +68,8 @@ func (a *adapter[E]) hand(dst []Event, found []E) []Event {
 	}
 	return dst
 }
+
+func (a *adapter[E]) receiver() *tonepair.Receiver { return tonepair.ReceiverOf(a.TypedDetector) }
 
 // pulseKind returns MF or DTMF for a receiver of that kind, and otherwise zero.
 func pulseKind(d Detector) Detectors {

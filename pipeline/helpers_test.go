@@ -95,6 +95,11 @@ func name(event pipeline.Event) string {
 			return "[" + ev.Signals.String() + "]?"
 		}
 		return "[" + ev.Signals.String() + "]"
+	case dtmf.Run:
+		if ev.Doubt != "" {
+			return "<" + ev.Keys + ">?"
+		}
+		return "<" + ev.Keys + ">"
 	case dtmf.Event:
 		return ev.Key.String()
 	case tones.Event:

@@ -8,19 +8,24 @@ import (
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/internal/secondlook"
 )
 
-// The output stage groups MF pulses into spills, and lets events go in order of start,
-// or at once when live.
+// The output stage groups pulses into spills and runs of keys, and lets events go in
+// order of start, or at once when live.
 type output struct {
-	live bool
-	// hiddenMisses are the receivers whose near misses bear on spills, but were not
-	// asked for.
+	live, keyRuns bool
+	// hiddenMisses are the receivers whose near misses bear on spills and runs, but were
+	// not asked for.
 	hiddenMisses Detectors
 
-	grouper mf.Grouper
-	losses  []pcm.Span // not yet told to the grouper, which is behind the audio
-	spills  []mf.Spill
+	spills mf.Grouper
+	keys   keyGrouper
+	losses []pcm.Span // not yet told to the groupers, which are behind the audio
+	ended  []mf.Spill
+	// verdict is the second look's, on the spill that the latest signals were all part of.
+	verdict        *secondlook.Spill
+	verdictSignals int
 
 	held    []Event
 	settled time.Duration
@@ -28,51 +33,111 @@ type output struct {
 
 func (o *output) lose(span pcm.Span) { o.losses = append(o.losses, span) }
 
-func (o *output) addPulse(event Event) {
+func (o *output) addPulse(event Event, use pulseUse) {
+	phase, kind := PhaseOf(event), DTMF
+	if _, ok := event.(mf.Event); ok {
+		kind = MF
+	}
+	grouped := use.group && phase != pcm.Began && !use.explained
+	if grouped {
+		o.advance(event.When().Start)
+		o.tellLosses(event.When().End())
+	}
+	if use.yield && (phase != pcm.Rejected || o.hiddenMisses&kind == 0) {
+		if foundLate := o.live && use.named && phase == pcm.Ended; foundLate {
+			o.hold(announcementOf(event))
+		}
+		o.hold(event)
+	}
+	if grouped {
+		o.groupSignal(event, use.spill)
+		o.groupKey(event)
+	}
+}
+
+func announcementOf(event Event) Event {
+	if ev, ok := event.(mf.Event); ok {
+		ev.Phase = pcm.Began
+		return ev
+	}
+	ev := event.(dtmf.Event)
+	ev.Phase = pcm.Began
+	return ev
+}
+
+func (o *output) groupSignal(event Event, verdict *secondlook.Spill) {
 	switch ev := event.(type) {
 	case mf.Event:
-		if ev.Phase != pcm.Began {
-			o.group(ev)
+		if ev.Phase == pcm.Ended {
+			if verdict != o.verdict {
+				o.verdict, o.verdictSignals = verdict, 0
+			}
+			o.verdictSignals++
 		}
-		if ev.Phase != pcm.Rejected || o.hiddenMisses&MF == 0 {
-			o.hold(event)
-		}
+		o.ended = o.spills.Add(o.ended, ev)
 	case dtmf.Event:
 		if ev.Phase == pcm.Rejected { // inside a spill, it may be a damaged MF signal
-			o.group(mf.Event{Span: ev.Span, Phase: ev.Phase, FreqHz: ev.FreqHz, Level: ev.Level, Reason: ev.Reason})
-		}
-		if ev.Phase != pcm.Rejected || o.hiddenMisses&DTMF == 0 {
-			o.hold(event)
+			o.ended = o.spills.Add(o.ended, mf.Event{Span: ev.Span, Phase: ev.Phase, FreqHz: ev.FreqHz, Level: ev.Level, Reason: ev.Reason})
 		}
 	}
 	o.holdSpills()
 }
 
-func (o *output) group(ev mf.Event) {
-	o.advance(ev.Start)
-	o.tellLosses(ev.End())
-	o.spills = o.grouper.Add(o.spills, ev)
+func (o *output) groupKey(event Event) {
+	if !o.keyRuns {
+		return
+	}
+	if ev, ok := event.(dtmf.Event); ok && ev.Phase == pcm.Ended {
+		if o.keys.isFull(ev) {
+			o.holdRun()
+		}
+		o.keys.add(ev)
+	} else if PhaseOf(event) == pcm.Rejected {
+		o.keys.refuse(event)
+	} else {
+		return
+	}
+	if o.live && o.keys.isOpen() {
+		o.hold(o.keys.run(pcm.Grew))
+	}
 }
 
-// advance tells the grouper that no pulse will start before t.
+// advance tells the groupers that no pulse will start before t.
 func (o *output) advance(t time.Duration) {
 	o.tellLosses(t)
-	o.spills = o.grouper.Advance(o.spills, t)
+	o.ended = o.spills.Advance(o.ended, t)
 	o.holdSpills()
+	if o.keys.isOver(t) {
+		o.holdRun()
+	}
 }
 
 func (o *output) tellLosses(before time.Duration) {
 	told := 0
 	for ; told < len(o.losses) && o.losses[told].Start < before; told++ {
-		o.grouper.Lose(o.losses[told])
+		o.spills.Lose(o.losses[told])
+		o.keys.lose(o.losses[told])
 	}
 	o.losses = slices.Delete(o.losses, 0, told)
 }
 
 func (o *output) holdSpills() {
-	for _, spill := range drain(&o.spills) {
+	for _, spill := range drain(&o.ended) {
+		// The verdict stands only if the stages in between have added and dropped nothing.
+		if v := o.verdict; v != nil && spill.Complete && v.Signals == o.verdictSignals && v.Signals == len(spill.Signals) {
+			spill.Doubt, spill.Recovered, spill.Damage = v.Doubt, v.Recovered, v.Damage
+		}
+		for i := 0; i < len(spill.Pulses) && spill.Recovered == ""; i++ {
+			spill.Recovered = spill.Pulses[i].Recovered
+		}
 		o.insert(spill, spill.Start-1) // before its first pulse
 	}
+}
+
+func (o *output) holdRun() {
+	run := o.keys.run(pcm.Ended)
+	o.keys.reset()
+	o.insert(run, run.Start-1) // before its first press
 }
 
 func (o *output) hold(ev Event) { o.insert(ev, ev.When().Start) }
@@ -90,8 +155,11 @@ func (o *output) insert(ev Event, t time.Duration) {
 // pulse, and no event at all, is still to be added.
 func (o *output) release(dst []Event, pulses, all time.Duration) []Event {
 	o.advance(pulses)
-	if start, ok := o.grouper.Open(); ok {
+	if start, ok := o.spills.Open(); ok {
 		all = min(all, start)
+	}
+	if o.keys.isOpen() {
+		all = min(all, o.keys.presses[0].Start)
 	}
 	o.settled = max(o.settled, all)
 	due := 0

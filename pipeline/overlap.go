@@ -33,17 +33,24 @@ type source int
 const (
 	mfSource source = iota
 	dtmfSource
+	// Pulses that are only for grouping come later than the same ones for yielding.
+	groupedMFSource
+	groupedDTMFSource
 	hookSource
 	firstDetector // the rest are numbered by their place in the stream
 )
 
-func (s source) isReceiver() bool { return s == mfSource || s == dtmfSource }
+func (s source) isReceiver() bool { return s < hookSource }
 
-func pulseSource(ev Event) source {
-	if _, ok := ev.(mf.Event); ok {
-		return mfSource
+func pulseSource(p *pulse, late bool) source {
+	from := dtmfSource
+	if _, ok := p.event.(mf.Event); ok {
+		from = mfSource
 	}
-	return dtmfSource
+	if late {
+		from += groupedMFSource
+	}
+	return from
 }
 
 // An overlapFilter drops events whose sound another detector has a better name
@@ -74,6 +81,7 @@ type entry struct {
 	pcm.Span
 	event  Event
 	source source
+	use    pulseUse
 	phase  pcm.Phase
 	due    time.Duration // it can be judged once the detectors have settled this
 	// giveUpAt is when a live stream judges it, whatever is still unsettled.
@@ -151,8 +159,8 @@ func (f *overlapFilter) mayBeOther(ev tones.Event) bool {
 	return isWeak(ev) && (inSignallingBand(ev) || f.sounds != nil)
 }
 
-func (f *overlapFilter) add(ev Event, from source, now time.Duration) {
-	e := entry{Span: ev.When(), event: ev, source: from, phase: PhaseOf(ev), giveUpAt: now, due: -pcm.Never}
+func (f *overlapFilter) add(ev Event, from source, use pulseUse, now time.Duration) {
+	e := entry{use: use, Span: ev.When(), event: ev, source: from, phase: PhaseOf(ev), giveUpAt: now, due: -pcm.Never}
 	if e.phase != pcm.Rejected {
 		f.claim(ev)
 	}

@@ -27,7 +27,7 @@ type pairChooser struct {
 	pending  []pulse  // ended or rejected, in order of start
 	sounding [2]pulse // when live, what each receiver has announced and not ended
 	last     pulse    // the latest accepted pulse to leave
-	decided  []Event
+	decided  []pulse
 }
 
 func (c *pairChooser) add(p pulse) {
@@ -35,12 +35,12 @@ func (c *pairChooser) add(p pulse) {
 	switch {
 	case p.phase == pcm.Began && !c.live:
 	case p.phase == pcm.Began && p.outOfBand:
-		c.decided = append(c.decided, p.event)
+		c.decided = append(c.decided, p)
 	case p.phase == pcm.Began:
 		p.announcement = p.event
 		*sounding = p
 	case p.phase == pcm.Ended && !p.outOfBand:
-		p.chosen, p.announced, p.announcement = sounding.chosen, sounding.announced, sounding.announcement
+		p.chosen, p.announced, p.announcement = p.use.named || sounding.chosen, sounding.announced, sounding.announcement
 		*sounding = pulse{}
 		fallthrough
 	default:
@@ -66,10 +66,10 @@ func (c *pairChooser) settled(known time.Duration) time.Duration {
 }
 
 // decide returns the events whose names are now certain.
-func (c *pairChooser) decide(known time.Duration) []Event {
+func (c *pairChooser) decide(known time.Duration) []pulse {
 	for len(c.pending) > 0 {
 		first := &c.pending[0]
-		rivalsAreIn := known >= first.End()-edgeSlack
+		rivalsAreIn := known >= first.End()-edgeSlack || first.use.named
 		if !rivalsAreIn && !first.announced || !c.decideFirst(known) {
 			break
 		}
@@ -104,9 +104,9 @@ func (c *pairChooser) decideFirst(known time.Duration) bool {
 		return p.rivals(&q) && !q.announced
 	})
 	if p.announcement != nil {
-		c.decided = append(c.decided, p.announcement)
+		c.decided = append(c.decided, p.began())
 	}
-	c.decided = append(c.decided, p.event)
+	c.decided = append(c.decided, p)
 	if p.accepted() {
 		c.last = p
 	}
@@ -264,7 +264,7 @@ func (c *pairChooser) announce(p, other *pulse) {
 			return
 		}
 	}
-	c.decided = append(c.decided, p.announcement)
+	c.decided = append(c.decided, p.began())
 	p.chosen, p.announced, p.announcement = true, true, nil
 }
 

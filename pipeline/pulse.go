@@ -9,6 +9,7 @@ import (
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
+	"github.com/trunktone/trunktone/pipeline/internal/secondlook"
 )
 
 const (
@@ -38,10 +39,22 @@ type pulse struct {
 	// own and other are the distances to the nearest nominal pair of each kind.
 	own, other float64
 
+	use pulseUse
+
 	outOfBand    bool
 	chosen       bool  // it names the sound, whatever the other receiver reports
 	announced    bool  // a live stream has passed on its pcm.Began
 	announcement Event // its pcm.Began, while that is withheld
+}
+
+// A pulseUse says what becomes of a pulse at the end of the pipeline.
+type pulseUse struct {
+	yield bool // as an event of its own
+	group bool // into a spill or a run of keys
+
+	// What the second look found: see secondlook.Pulse.
+	named, explained bool
+	spill            *secondlook.Spill
 }
 
 // newPulse returns the pulse for an mf.Event or a dtmf.Event.
@@ -69,6 +82,9 @@ func distance(a, b [2]float64) float64 {
 }
 
 func (p *pulse) accepted() bool { return p.phase != pcm.Rejected }
+
+// began returns the pulse as its announcement has it.
+func (p *pulse) began() pulse { return pulse{event: p.announcement, use: p.use} }
 
 func (p *pulse) otherKind() Detectors { return (MF | DTMF) &^ p.kind }
 

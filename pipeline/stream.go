@@ -29,8 +29,7 @@ type Stream struct {
 	hook      hook
 
 	// The stages that events pass through, in order.
-	merger   digitMerger
-	pairs    pairChooser
+	pulses   pulseStages
 	overlaps overlapFilter
 	output   output
 
@@ -46,9 +45,7 @@ func NewStream(cfg Config) (*Stream, error) {
 		return nil, errors.New("an out-of-band delay is negative")
 	}
 	s := &Stream{
-		merger:      digitMerger{live: cfg.Live, delay: cfg.OutOfBandDelay},
-		pairs:       pairChooser{live: cfg.Live},
-		output:      output{live: cfg.Live},
+		output:      output{live: cfg.Live, keyRuns: cfg.KeyRuns},
 		stepSamples: int(pcm.Samples(orderedStep)),
 		idle:        longestPause,
 	}
@@ -59,13 +56,18 @@ func NewStream(cfg Config) (*Stream, error) {
 	if err = errors.Join(err, s.hook.start(cfg.Hook, s.stepSamples)); err != nil {
 		return nil, err
 	}
+	var receivers Detectors
 	for _, d := range detectors {
 		kind := pulseKind(d)
-		if s.pairs.receivers&kind != 0 {
+		if receivers&kind != 0 {
 			return nil, errors.New("two detectors give MF pulses, or two give DTMF, so each digit would count twice")
 		}
-		s.pairs.receivers |= kind
+		receivers |= kind
 		s.detectors = append(s.detectors, runner{detector: d, pulses: kind})
+	}
+	s.pulses = newPulseStages(&cfg, receivers)
+	for _, d := range detectors {
+		s.pulses.watch(d)
 	}
 	s.overlaps = newOverlapFilter(&cfg, len(detectors))
 	s.output.hiddenMisses = cfg.Detectors & (MF | DTMF) &^ cfg.explained()
@@ -88,6 +90,7 @@ func (s *Stream) detect(dst []Event, samples []float32) []Event {
 		for i := range s.detectors {
 			s.detectors[i].detect(block)
 		}
+		s.pulses.audio(block)
 		samples = samples[n:]
 		s.now += pcm.Duration(int64(n))
 		if s.sinceStep += n; s.sinceStep == s.stepSamples {
@@ -106,6 +109,7 @@ func (s *Stream) Skip(dst []Event, lost time.Duration) []Event {
 	span := pcm.Span{Start: s.now, Duration: lost}
 	s.output.lose(span)
 	s.hook.lose(span)
+	s.pulses.lose(lost)
 	for i := range s.detectors {
 		s.detectors[i].skip(lost)
 	}
@@ -137,6 +141,7 @@ func (s *Stream) Idle(dst []Event, d time.Duration) []Event {
 		return dst
 	}
 	d = until - s.now
+	s.pulses.idle(d)
 	for i := range s.detectors {
 		s.detectors[i].idle(s.now, d)
 	}
@@ -189,13 +194,13 @@ func (s *Stream) HookSignal(ev supervision.Event) {
 // Leave FreqHz zero: that tells users of the event that it was not measured.
 func (s *Stream) MF(ev mf.Event) {
 	ev.Start = max(ev.Start, s.Settled())
-	s.merger.addOutOfBand(newPulse(ev))
+	s.pulses.addOutOfBand(ev)
 }
 
 // DTMF is like [Stream.MF], for a key.
 func (s *Stream) DTMF(ev dtmf.Event) {
 	ev.Start = max(ev.Start, s.Settled())
-	s.merger.addOutOfBand(newPulse(ev))
+	s.pulses.addOutOfBand(ev)
 }
 
 // step moves what the detectors have found through the stages. Each stage is told
@@ -208,17 +213,10 @@ func (s *Stream) step(dst []Event, last bool) []Event {
 		now, receivers, others, hookSignals = pcm.Never, pcm.Never, pcm.Never, pcm.Never
 	}
 
-	for _, p := range s.merger.take(now, receivers) {
-		s.pairs.add(p)
-	}
-	merged := s.merger.settled(now, receivers)
-	for _, ev := range s.pairs.decide(merged) {
-		s.overlaps.add(ev, pulseSource(ev), s.now)
-	}
-	pulses := s.pairs.settled(merged)
+	pulses := s.pulses.decide(now, receivers, func(p *pulse, from source) { s.overlaps.add(p.event, from, p.use, s.now) })
 	for _, e := range s.overlaps.decide(now, min(pulses, others), hookSignals) {
 		if e.source.isReceiver() {
-			s.output.addPulse(e.event)
+			s.output.addPulse(e.event, e.use)
 		} else {
 			s.output.hold(e.event)
 		}
@@ -242,9 +240,9 @@ func (s *Stream) collect() (receivers, others time.Duration) {
 		}
 		for _, ev := range r.take() {
 			if r.pulses != 0 {
-				s.merger.addFromAudio(newPulse(ev))
+				s.pulses.addFromAudio(ev)
 			} else {
-				s.overlaps.add(ev, firstDetector+source(i), s.now)
+				s.overlaps.add(ev, firstDetector+source(i), pulseUse{}, s.now)
 			}
 		}
 	}
@@ -253,7 +251,7 @@ func (s *Stream) collect() (receivers, others time.Duration) {
 		s.output.hold(change)
 	}
 	for _, ev := range signals {
-		s.overlaps.add(ev, hookSource, s.now)
+		s.overlaps.add(ev, hookSource, pulseUse{}, s.now)
 	}
 	return receivers, others
 }

@@ -26,14 +26,20 @@ func medley() []float32 {
 
 func TestContract(t *testing.T) {
 	for title, cfg := range map[string]pipeline.Config{"ordered": pipeline.DefaultConfig(), "live": with(live)} {
-		t.Run(title, func(t *testing.T) {
-			require.NoError(t, detectortest.Check(detectortest.Subject[pipeline.Event]{
-				New:           func() detectortest.Detector[pipeline.Event] { return newStream(t, cfg) },
-				Signal:        slices.Concat(medley(), pause(cfg.TTY.RunGap+time.Second)),
-				Name:          name,
-				MaxStateBytes: 5 * 32_000, // four detectors, and the stream
-			}))
-		})
+		subject := detectortest.Subject[pipeline.Event]{
+			New:           func() detectortest.Detector[pipeline.Event] { return newStream(t, cfg) },
+			Signal:        slices.Concat(medley(), pause(cfg.TTY.RunGap+time.Second)),
+			Name:          name,
+			MaxStateBytes: 5 * 32_000, // four detectors, and the stream
+		}
+		cfg.SecondLook = false
+		require.NoError(t, detectortest.Check(subject), "%s, with no second look", title)
+
+		// The second look keeps some seconds of audio, and allocates while it reads a message.
+		cfg.SecondLook, cfg.KeyRuns = true, true
+		subject.Signal = slices.Concat(pause(100*ms), spill("KP 0177 ST"), keys("3*1"), pause(3500*ms))
+		subject.MaxStateBytes, subject.MaxAllocsPerEvent = 400_000, 200
+		require.NoError(t, detectortest.Check(subject), title)
 	}
 }
 

@@ -1,5 +1,11 @@
 package tonepair
 
+import (
+	"time"
+
+	"github.com/trunktone/trunktone/pcm"
+)
+
 // A Handle is embedded in a public detector. It lets the pipeline reach the
 // receiver inside, and adds nothing to the detector's exported methods.
 type Handle struct{ receiver *Receiver }
@@ -28,3 +34,11 @@ func (p *pulse) isCandidate() bool {
 	const leastSamples, mostWobble = 3 * hop, 0.1
 	return p.best.length >= leastSamples && p.best.wobble < mostWobble
 }
+
+// Shortest returns the least length that is accepted, given the limit that must be.
+func Shortest(limit time.Duration) time.Duration {
+	return time.Duration(float64(limit) * (1 - durationMargin))
+}
+
+// Weakest is like [Shortest], for a level.
+func Weakest(limit pcm.DBm0) pcm.DBm0 { return limit - levelMarginDB }

@@ -42,6 +42,8 @@ type Subject[E Event] struct {
 	Name func(E) string
 	// MaxStateBytes bounds the memory that one detector keeps. Zero means 32,000.
 	MaxStateBytes int
+	// MaxAllocsPerEvent bounds the allocations on Signal. Zero means 4.
+	MaxAllocsPerEvent int
 }
 
 // Check returns an error that names each part of the contract which the subject

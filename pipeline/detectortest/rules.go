@@ -91,7 +91,7 @@ func (s Subject[E]) checkOwnership() error {
 // checkAllocation allows a few allocations for each event, which may carry text,
 // and none at all on noise.
 func (s Subject[E]) checkAllocation() error {
-	const perEvent = 4
+	perEvent := cmp.Or(s.MaxAllocsPerEvent, 4)
 	rng := rand.New(rand.NewPCG(3, 4))
 	hiss := make([]float32, 20*pcm.Rate)
 	for i := range hiss {

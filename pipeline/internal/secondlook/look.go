@@ -1,0 +1,273 @@
+package secondlook
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/trunktone/trunktone/dsp"
+	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/pcm"
+)
+
+// A look is one reading of a window of audio.
+type look struct {
+	*Config
+	audio []float32
+	start time.Duration // of the audio
+	// reports are the first look's, and what earlier looks found, in order of start.
+	reports  []report
+	losses   []pcm.Span
+	measured bool // the audio is not clean, so its pieces come from frames
+}
+
+// read returns the pulses and near misses in the window, in order of start.
+func (l *look) read() []report {
+	if l.isClean() {
+		return l.merge(l.cleanMessages())
+	}
+	l.measured = true
+	return l.merge(l.measuredMessages())
+}
+
+// isClean tells whether the audio holds nothing but clear pulses that the first look
+// accepted, so that measuring it again could add nothing.
+func (l *look) isClean() bool {
+	weakest := pcm.FullScale
+	for i := range l.reports {
+		r := &l.reports[i]
+		if r.refused && !l.isAccepted(r.Span, nil) || r.accepted() && (r.snrDB < cleanSNRdB || r.doubt != "" || r.isNew) {
+			return false
+		}
+		if r.accepted() {
+			weakest = min(weakest, r.level[0], r.level[1])
+		}
+	}
+	const blockSamples = pcm.Rate / 100
+	loudest := float32((weakest + cleanSilenceDB).Power() * blockSamples)
+	silent := func(from, to time.Duration) bool {
+		first, last := max(pcm.Samples(from-l.start), 0), min(pcm.Samples(to-l.start), int64(len(l.audio)))
+		for block := range slices.Chunk(l.audio[min(first, max(last, 0)):max(last, 0)], blockSamples) {
+			if !(kernel.Dot(block, block) < loudest) {
+				return false
+			}
+		}
+		return true
+	}
+	from := l.start
+	for i := range l.reports {
+		if r := &l.reports[i]; r.accepted() {
+			if !silent(from, r.Start-edgeSlack/2) {
+				return false
+			}
+			from = max(from, r.End()+edgeSlack/2)
+		}
+	}
+	return silent(from, pcm.Never)
+}
+
+// isAccepted tells whether most of a span is in a pulse that was accepted, in the given
+// alphabet if that is not nil.
+func (l *look) isAccepted(span pcm.Span, a *alphabet) bool {
+	for i := range l.reports {
+		if r := &l.reports[i]; r.accepted() && (a == nil || r.alphabet == a) && mostlyIn(span, r.Span) {
+			return true
+		}
+	}
+	return false
+}
+
+// cleanMessages takes the first look's pulses for the pieces. Outside a whole spill it
+// leaves a sound that both receivers accept for the pipeline to name.
+func (l *look) cleanMessages() []message {
+	heard := func(a *alphabet, wanted func(*report) bool) *hearing {
+		h := &hearing{sender: sender{alphabet: a, speed: 1}}
+		for i := range l.reports {
+			if r := &l.reports[i]; r.accepted() && r.alphabet == a && wanted(r) {
+				const certain = math.MaxFloat32
+				h.pieces = append(h.pieces, piece{
+					Span: r.Span, symbol: r.symbol, evidence: certain, weaker: certain, margin: certain, coherence: 1,
+					freqHz: r.freqHz, power: [2]float64{2 * r.level[0].Power(), 2 * r.level[1].Power()}, snrDB: r.snrDB,
+				})
+			}
+		}
+		return h
+	}
+	messages, _ := l.cutSpills(heard(mfAlphabet, func(*report) bool { return true }))
+	keys := heard(dtmfAlphabet, func(r *report) bool { return !overlapsAny(r.Span, messages) })
+	for _, run := range splitAtPauses(dtmfAlphabet, keys.pieces) {
+		if slices.ContainsFunc(run, func(p piece) bool { return !l.isAccepted(p.Span, mfAlphabet) }) {
+			messages = append(messages, l.readRun(keys, run))
+		}
+	}
+	return messages
+}
+
+func overlapsAny(span pcm.Span, messages []message) bool {
+	return slices.ContainsFunc(messages, func(m message) bool { return overlap(span, m.Span) > 0 })
+}
+
+// spareFrames lets all the streams of a program share the room that a look needs.
+var spareFrames = sync.Pool{New: func() any { return new(frames) }}
+
+// measuredMessages reads the audio as each likely sender would have made it. It keeps the
+// best hearing's messages, and goes round again if some reports are left unexplained.
+func (l *look) measuredMessages() (messages []message) {
+	const mostSenders = 3
+	f := spareFrames.Get().(*frames)
+	defer func() {
+		f.audio = nil
+		spareFrames.Put(f)
+	}()
+	unexplained := slices.Clone(l.reports)
+	for range mostSenders {
+		var hearings []*hearing
+		for _, guess := range guessSenders(unexplained) {
+			if l.limits(guess.alphabet).Enabled {
+				h := hear(f, l.audio, l.start, guess)
+				h.pieces = slices.DeleteFunc(h.pieces, func(p piece) bool { return overlapsAny(p.Span, messages) })
+				l.sift(&h)
+				h.readSlots(f)
+				hearings = append(hearings, &h)
+			}
+		}
+		found := l.bestMessages(hearings)
+		messages = append(messages, found...)
+		unexplained = slices.DeleteFunc(unexplained, func(r report) bool { return overlapsAny(r.Span, found) })
+		if len(found) == 0 || !isSign(unexplained) {
+			break
+		}
+	}
+	return messages
+}
+
+// isSign tells whether some reports are reason enough to look for a message.
+func isSign(reports []report) bool {
+	return len(reports) >= leastCandidates || slices.ContainsFunc(reports, func(r report) bool { return !r.candidate })
+}
+
+// bestMessages returns the messages of the best hearing. A whole spill is better than
+// anything else, since no keypad can make a KP.
+func (l *look) bestMessages(hearings []*hearing) (messages []message) {
+	slices.SortStableFunc(hearings, func(a, b *hearing) int { return cmp.Compare(b.evidence(), a.evidence()) })
+	unproven := func(m message) bool { return !l.isProven(m.hearing, m.pieces) }
+	for _, h := range hearings {
+		if h.alphabet == mfAlphabet {
+			spills, _ := l.cutSpills(h)
+			if spills = slices.DeleteFunc(spills, unproven); len(spills) > 0 {
+				return spills
+			}
+		}
+	}
+	if len(hearings) == 0 || !l.isProven(hearings[0], hearings[0].pieces) {
+		return nil
+	}
+	best := hearings[0]
+	if best.alphabet == mfAlphabet {
+		// Outside a whole spill, a sound that is also a key may be one.
+		best.pieces = slices.DeleteFunc(best.pieces, func(p piece) bool { return l.isAccepted(p.Span, dtmfAlphabet) })
+	}
+	for _, run := range splitAtPauses(best.alphabet, best.pieces) {
+		m := l.readRun(best, run)
+		// The same sounds may be other symbols from another sender, as DTMF 3 is MF 7.
+		if i := slices.IndexFunc(hearings[1:], func(h *hearing) bool { return h.rivals(best) }); i >= 0 {
+			rival := hearings[1+i]
+			if l.isAccepted(run[0].Span, best.alphabet) && rival.alphabet != best.alphabet && l.isAccepted(run[0].Span, rival.alphabet) {
+				continue // the pipeline chooses, by the signals around it
+			}
+			other := asHeard(rival.pieces)
+			m.doubt = cmp.Or(m.doubt, "at another speed it could be "+rival.name+" "+other.text(rival.alphabet))
+		}
+		messages = append(messages, m)
+	}
+	return messages
+}
+
+// rivals tells whether h accounts for the audio about as well as the best hearing does,
+// with other symbols.
+func (h *hearing) rivals(best *hearing) bool {
+	same := h.alphabet == best.alphabet && math.Abs(h.speed-best.speed) < 2*reportScatter
+	return !same && len(h.pieces) >= len(best.pieces) &&
+		h.evidence() > best.evidence()*(1-evidenceScatter)-readingMargin
+}
+
+// sift keeps the pieces that are the sender's, and not chance matches in other sound. A piece
+// needs little evidence in a slot between two that are believed, and much where it is alone.
+func (l *look) sift(h *hearing) {
+	h.pieces = slices.DeleteFunc(h.pieces, func(p piece) bool { return h.isFaint(&p) && !l.confirms(h, &p) })
+	isClear := func(p piece) bool { return l.confirms(h, &p) || h.isLikeSender(&p) }
+	r := fitRhythm(h.alphabet, slices.DeleteFunc(slices.Clone(h.pieces), func(p piece) bool { return !isClear(p) }))
+	fillsSlot := func(p piece) bool { return p.onBeat && p.Duration > r.on/3 && p.weaker > -slotEvidence }
+	isSure := func(p piece) bool {
+		isLong := p.Duration > r.on*5/4 && h.alphabet == mfAlphabet && isKP(p.symbol)
+		outOfStep := r.exists() && !p.onBeat && !isLong && p.weaker < 2*loneEvidence && p.snrDB < cleanSNRdB/2
+		keepsBeat := fillsSlot(p) && p.Duration > r.on*2/3 && p.weaker > slotEvidence && p.coherence > loneCoherence
+		return l.confirms(h, &p) || isClear(p) && !outOfStep || keepsBeat
+	}
+	sure := slices.DeleteFunc(slices.Clone(h.pieces), func(p piece) bool { return !isSure(p) })
+	hasNeighbour := func(span pcm.Span) bool {
+		return slices.ContainsFunc(sure, func(p piece) bool { return overlap(p.Span, span) > 0 })
+	}
+	const reach = spillPause
+	h.pieces = slices.DeleteFunc(h.pieces, func(p piece) bool {
+		before, after := hasNeighbour(between(p.Start-reach, p.Start)), hasNeighbour(between(p.End(), p.End()+reach))
+		// No digit comes before a KP or after an ST, so those need only one neighbour.
+		if h.alphabet == mfAlphabet {
+			before, after = before || isKP(p.symbol), after || isST(p.symbol)
+		}
+		hasRoom := r.exists() && p.Duration > packet/2 && !hasNeighbour(between(p.Start-r.off/2, p.End()+r.off/2))
+		isClean := p.snrDB > cleanSNRdB/4 && p.margin > anchorMargin
+		if isSure(p) || (fillsSlot(p) || hasRoom && isClean) && p.evidence > 0 && before && after {
+			return false
+		}
+		if fillsSlot(p) || p.weaker > loneEvidence && p.coherence > loneCoherence {
+			h.suspects = append(h.suspects, p)
+		}
+		return true
+	})
+}
+
+// confirms tells whether the first look accepted a piece too.
+func (l *look) confirms(h *hearing, p *piece) bool {
+	return slices.ContainsFunc(l.reports, func(r report) bool {
+		return r.accepted() && !r.isNew && r.alphabet == h.alphabet && r.symbol == p.symbol && overlap(r.Span, p.Span) > edgeSlack
+	})
+}
+
+// isProven tells whether some pieces are a message at all. If the first look accepted none
+// of them, there must be several, all clear and within the limits of length and level.
+func (l *look) isProven(h *hearing, pieces []piece) bool {
+	if slices.ContainsFunc(pieces, func(p piece) bool { return l.isAccepted(p.Span, h.alphabet) }) {
+		return true
+	}
+	isFraming := func(p piece) bool { return isKP(p.symbol) || isST(p.symbol) }
+	if h.alphabet == mfAlphabet && !slices.ContainsFunc(pieces, isFraming) {
+		return false // at some speed, many a pair of tones is an MF digit
+	}
+	limits := l.limits(h.alphabet)
+	usual := func(value func(piece) float64) float64 {
+		return median(mapped(pieces, value))
+	}
+	clearOnes := collect(pieces, func(p piece) int { return p.symbol }, func(p piece) bool {
+		return p.Duration >= limits.LeastDuration && h.isLikeSender(&p)
+	})
+	return len(clearOnes) >= leastSignals &&
+		usual(func(p piece) float64 { return p.coherence }) > messageCoherence &&
+		usual(func(p piece) float64 { return p.glide }) < messageGlide &&
+		usual(func(p piece) float64 { return p.evidence }) > messageEvidence &&
+		usual(func(p piece) float64 {
+			return dsp.Decibels(min(p.power[0], p.power[1]) / 2 / limits.LeastLevel.Power())
+		}) > 0
+}
+
+// lossIn returns the first loss of audio that touches a span, or nil.
+func (l *look) lossIn(span pcm.Span) *pcm.Span {
+	for i := range l.losses {
+		if overlap(l.losses[i], span) > -edgeSlack {
+			return &l.losses[i]
+		}
+	}
+	return nil
+}
