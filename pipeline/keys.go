@@ -70,7 +70,7 @@ func (g *keyGrouper) run(phase pcm.Phase) dtmf.Run {
 	start := g.presses[0].Start
 	run := dtmf.Run{Span: pcm.Span{Start: start, Duration: g.end() - start}, Phase: phase, Presses: slices.Clone(g.presses)}
 	if g.loss.Duration > 0 && g.touches(g.loss) {
-		run.Doubt = fmt.Sprintf("%d ms of audio was lost at %.3f s", g.loss.Duration.Milliseconds(), g.loss.Start.Seconds())
+		run.Doubt = fmt.Sprintf("audio was lost at %.3f s", g.loss.Start.Seconds())
 	}
 	keys := make([]byte, len(g.presses))
 	for i, press := range g.presses {

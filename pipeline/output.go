@@ -107,7 +107,13 @@ func (o *output) advance(t time.Duration) {
 	o.tellLosses(t)
 	o.ended = o.spills.Advance(o.ended, t)
 	o.holdSpills()
+	o.endRun(t)
+}
+
+// endRun ends the open run of keys, if a pause until t is long enough.
+func (o *output) endRun(t time.Duration) {
 	if o.keys.isOver(t) {
+		o.tellLosses(o.keys.end() + dtmf.RunTimeout)
 		o.holdRun()
 	}
 }

@@ -117,6 +117,15 @@ func (s *pulseStages) decide(now, heard time.Duration, pass func(*pulse, source)
 	return min(settled, s.reviewed.decide(now, heard, true, pass))
 }
 
+// quietUntil returns the time before which no sign of a pulse is waiting. It can be later than
+// the time that decide returns, since the second look may yet go back for the start of a message.
+func (s *pulseStages) quietUntil(now, heard time.Duration) time.Duration {
+	if s.reader == nil || !s.reader.IsQuiet() {
+		return 0
+	}
+	return s.reviewed.pairs.settled(s.reviewed.merger.settled(now, heard))
+}
+
 func (r *route) newPulse(ev Event) pulse {
 	p := newPulse(ev)
 	p.use = r.use

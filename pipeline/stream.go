@@ -222,6 +222,7 @@ func (s *Stream) step(dst []Event, last bool) []Event {
 		}
 	}
 	pulses = min(pulses, s.overlaps.earliestPulse())
+	s.output.endRun(min(s.pulses.quietUntil(now, receivers), s.overlaps.earliestPulse()))
 	dst = s.output.release(dst, pulses, min(pulses, others, hookSignals, s.overlaps.earliest(), now))
 	s.output.settled = min(s.output.settled, s.now)
 	return dst

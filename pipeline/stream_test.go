@@ -37,7 +37,7 @@ func TestContract(t *testing.T) {
 
 		// The second look keeps some seconds of audio, and allocates while it reads a message.
 		cfg.SecondLook, cfg.KeyRuns = true, true
-		subject.Signal = slices.Concat(pause(100*ms), spill("KP 0177 ST"), keys("3*1"), pause(3500*ms))
+		subject.Signal = slices.Concat(pause(2500*ms), spill("KP 0177 ST"), keys("3*1"), pause(3500*ms))
 		subject.MaxStateBytes, subject.MaxAllocsPerEvent = 400_000, 200
 		require.NoError(t, detectortest.Check(subject), title)
 	}

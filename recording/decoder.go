@@ -70,15 +70,19 @@ func newDecoder(name string, opts Options, yield func(Event) bool) (*decoder, er
 }
 
 func (o *Options) pipeline() pipeline.Config {
-	if o.Pipeline != nil {
-		return *o.Pipeline
-	}
+	format := o.Calls.Format
+	format.Trunk, _ = cama.ParseTrunk(string(format.Trunk)) // it is empty if none is stated
 	cfg := pipeline.DefaultConfig()
 	if o.Check {
 		cfg = analysis.WideConfig()
 	}
-	if trunk, err := cama.ParseTrunk(string(o.Calls.Trunk)); err == nil {
-		cfg.Hook.Limits = trunk.Limits().Supervision()
+	cfg.Hook.Limits = format.Trunk.Limits().Supervision()
+	if o.Pipeline != nil {
+		cfg = *o.Pipeline
+	}
+	cfg.KeyRuns = true
+	if cfg.SpillFormat == nil {
+		cfg.SpillFormat = format.Allows
 	}
 	return cfg
 }

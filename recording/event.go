@@ -14,7 +14,7 @@ import (
 // An Event is something found in a recording, and its channel. Switch on the type
 // of its field Event, and pass over any type that you do not know:
 //
-//   - whatever a [pipeline.Stream] yields, such as mf.Spill or dtmf.Event
+//   - whatever a [pipeline.Stream] yields, such as mf.Spill or dtmf.Run
 //   - [analysis.Result], for a call
 //   - [Finding], after its call, with Options.Check
 //   - t1.Alarm and [Warning], on channel 0

@@ -58,8 +58,9 @@ func (in Input) String() string {
 type Options struct {
 	// Pipeline says what to listen for on every channel. Nil means
 	// pipeline.DefaultConfig, or analysis.WideConfig with Check, and the hook timing
-	// of any trunk that Calls states. With Pipeline.Live, events are yielded as soon
-	// as they are decided, and not in order of start.
+	// of any trunk that Calls states. KeyRuns is always on, and a nil SpillFormat is
+	// that of Calls. With Pipeline.Live, events are yielded as soon as they are
+	// decided, and not in order of start.
 	Pipeline *pipeline.Config
 	// Calls says how to read calls. Its zero value infers the kind of trunk.
 	Calls analysis.Config

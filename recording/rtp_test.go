@@ -79,7 +79,7 @@ func receive(t *testing.T, cfg capture.ReceiverConfig, packets []capture.Packet,
 }
 
 func TestRTPGivesTheCallThatItsCaptureGivesAndPromptly(t *testing.T) {
-	h := receive(t, capture.ReceiverConfig{}, rtpPackets(psapCall()), 12*time.Second)
+	h := receive(t, capture.ReceiverConfig{}, rtpPackets(psapCall()), 14*time.Second)
 	assert.Equal(t, psapCallLines, h.lines)
 	assert.Empty(t, h.warnings)
 	tandem, psap := psapCall()
@@ -89,9 +89,9 @@ func TestRTPGivesTheCallThatItsCaptureGivesAndPromptly(t *testing.T) {
 	assert.Equal(t, captured.calls[0].Call, h.calls[0].Call)
 
 	// The spill ends at 1.93 s, and the key at 4.06 s. A trunk must be idle for
-	// 3.5 s before its call is over, and analysis looks a further 2 s ahead.
+	// 3.5 s before its call is over, and analysis and the second look each wait 2 s more.
 	for line, latest := range map[string]time.Duration{
-		"0.3 2t wink": 900 * ms, "0.7 1o KP 05550142 ST": 2300 * ms, "4.0 2t *": 4400 * ms, "call": 11600 * ms,
+		"0.3 2t wink": 900 * ms, "0.7 1o KP 05550142 ST": 2400 * ms, "4.0 2t *": 4400 * ms, "call": 13600 * ms,
 	} {
 		assert.Positive(t, h.toldAt[line], line)
 		assert.LessOrEqual(t, h.toldAt[line], latest, line)

@@ -96,8 +96,8 @@ func recordingOptions(cmd *cobra.Command, paths []string, input *inputFlags, out
 		if output.Format.Trunk, err = cama.ParseTrunk(calls.trunk); err != nil {
 			return opts, err
 		}
-		opts.Pipeline.Hook.Limits = output.Format.Trunk.Limits().Supervision()
 	}
+	opts.Pipeline.Hook.Limits = output.Format.Trunk.Limits().Supervision()
 	if !(math.Abs(calls.GainDB) <= mostGainDB) {
 		return opts, errors.New("--calibration must be from -100 to 100 dB")
 	}

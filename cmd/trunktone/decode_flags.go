@@ -58,7 +58,7 @@ func (f *receiverFlags) config() (pipeline.Config, error) {
 		return pipeline.Config{}, fmt.Errorf("--receiver is strict, normal, relaxed or wide, not %q", f.receiver)
 	}
 	cfg := preset()
-	cfg.Explain, cfg.TTY.UnshiftOnSpace = f.explain, f.unshift
+	cfg.Explain, cfg.TTY.UnshiftOnSpace, cfg.KeyRuns = f.explain, f.unshift, true
 	if len(f.only) > 0 {
 		cfg.Detectors = 0
 	}

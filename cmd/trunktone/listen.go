@@ -59,8 +59,8 @@ func (f *listenFlags) listen(cmd *cobra.Command) (err error) {
 		if f.output.Format.Trunk, err = cama.ParseTrunk(f.trunk); err != nil {
 			return err
 		}
-		l.Pipeline.Hook.Limits = f.output.Format.Trunk.Limits().Supervision()
 	}
+	l.Pipeline.Hook.Limits, l.Pipeline.SpillFormat = f.output.Format.Trunk.Limits().Supervision(), f.output.Format.Allows
 	if f.hook == "sf" {
 		l.Pipeline.Hook.SF = new(supervision.DefaultSFConfig())
 	} else if f.hook != "" {

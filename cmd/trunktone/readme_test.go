@@ -27,7 +27,8 @@ func TestTheREADMEShowsWhatItsFirstCommandPrints(t *testing.T) {
 	require.Equal(t, outcome{stdout: shown[1]}, trunktone(t, strings.Fields(shown[0])...))
 }
 
-// Processors round differently, so the files are compared by what they hold.
+// The files are compared by the signals that they hold, since the moment at which each
+// end reacts is not fixed.
 func TestTheSampleIsWhatItsCommandMakes(t *testing.T) {
 	t.Chdir("../../testvectors")
 	words := csv.NewReader(strings.NewReader(firstMatch(t, "sample.go", `go:generate go run \S+ (.*)`)[0]))
@@ -42,5 +43,6 @@ func TestTheSampleIsWhatItsCommandMakes(t *testing.T) {
 	require.NoError(t, os.Mkdir(filepath.Join(dir, "sample"), 0o777))
 	t.Chdir(dir)
 	require.Zero(t, trunktone(t, gen...).status)
-	require.Equal(t, kept, trunktone(t, decode...))
+	times := regexp.MustCompile(`\d+:\d\d\.\d+`)
+	require.Equal(t, times.ReplaceAllString(kept.stdout, ""), times.ReplaceAllString(trunktone(t, decode...).stdout, ""))
 }

@@ -107,6 +107,20 @@ func classify(info, number string) ANI {
 	return a
 }
 
+// oddity says why a caller's number cannot be a real one, or is empty. Such a number is
+// what is left when a spill with two information digits loses a digit.
+func (a ANI) oddity() string {
+	const firstOfACode = '2'
+	switch {
+	case !a.Good():
+	case len(a.Number) == fullDigits && a.Number[0] < firstOfACode:
+		return "its area code starts with " + a.Number[:1]
+	case a.Number[len(a.Number)-localDigits] < firstOfACode:
+		return "its office code starts with " + a.Number[len(a.Number)-localDigits:][:1]
+	}
+	return ""
+}
+
 // hyphenate writes a number of seven or ten digits as people do.
 func hyphenate(n string) string {
 	switch len(n) {

@@ -151,6 +151,9 @@ func (c *Call) AddSpill(f Format, heard mf.Spill) Spill {
 	switch {
 	case s.Field == FieldANI && (c.ANI.Kind == "" || c.ANI.Kind == Unreadable):
 		c.ANI = s.ANI
+		if oddity := s.ANI.oddity(); oddity != "" {
+			c.Problems = append(c.Problems, fmt.Sprintf("%v may be wrong: %s, as no real one does", s.ANI, oddity))
+		}
 	case s.Field == FieldCalled && s.Problem == "":
 		c.Called = s.Number
 	case s.Field == FieldPseudoANI && s.Problem == "":

@@ -20,7 +20,8 @@ type LineConfig struct {
 	// SF, if not nil, carries the hook states in the audio. Otherwise they travel
 	// out of band: see [HookPort], or [Line.FarHook] and [Line.Hook].
 	SF *supervision.SFConfig
-	// Receiver sets the detectors. Its Live and Hook are not used.
+	// Receiver sets the detectors. Its Live and Hook are not used, and a nil
+	// SpillFormat is that of the trunk.
 	Receiver pipeline.Config
 	// TTY says how text is sent.
 	TTY baudot.GeneratorConfig

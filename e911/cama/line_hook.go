@@ -40,8 +40,6 @@ func (l *Line) startHooks() (err error) {
 	if h.heard, err = supervision.NewClassifier(supervision.Terminating, limits); err != nil {
 		return err
 	}
-	// An originating end has no flash, and its disconnect is named when it is acted on.
-	limits.Flash, limits.Disconnect = supervision.Window{}, l.cfg.Limits.CallerDisconnect
 	if h.sent, err = supervision.NewClassifier(supervision.Originating, limits); err != nil {
 		return err
 	}

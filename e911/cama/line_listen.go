@@ -45,7 +45,10 @@ const (
 
 func (l *Line) startListener() (err error) {
 	cfg := l.cfg.Receiver
-	cfg.Live, cfg.Hook = true, pipeline.DefaultConfig().Hook
+	cfg.Live, cfg.KeyRuns, cfg.Hook = true, true, pipeline.DefaultConfig().Hook
+	if cfg.SpillFormat == nil && !l.cfg.Plain {
+		cfg.SpillFormat = l.cfg.Format.Allows
+	}
 	l.listener.stream, err = pipeline.NewStream(cfg)
 	return err
 }
@@ -101,6 +104,8 @@ func (l *Line) takeHeard() {
 	for _, ev := range r.heard {
 		if _, gap := ev.(pipeline.Gap); gap {
 			l.emit(0, ev)
+		} else if run, ok := ev.(dtmf.Run); ok {
+			l.heardKeys(run)
 		} else if !l.isEcho(ev) {
 			l.emit(far, ev)
 			l.heard(ev)
@@ -110,13 +115,39 @@ func (l *Line) takeHeard() {
 	r.heard = r.heard[:0]
 }
 
+// heardKeys passes on a run of keys, without any of this end's own that have come back.
+func (l *Line) heardKeys(run dtmf.Run) {
+	run.Presses = slices.DeleteFunc(run.Presses, func(press dtmf.Event) bool { return l.isEcho(press) })
+	if len(run.Presses) > 0 {
+		run = newRun(run.Presses, run)
+		l.emitKeys(l.cfg.End.Far(), run)
+		l.step(HeardKeys{run})
+	}
+}
+
+// newRun returns a run of some presses that is otherwise like another.
+func newRun(presses []dtmf.Event, like dtmf.Run) dtmf.Run {
+	like.Presses, like.Keys, like.Start = presses, "", presses[0].Start
+	like.Duration = presses[len(presses)-1].End() - like.Start
+	for _, press := range presses {
+		like.Keys += press.Key.String()
+	}
+	return like
+}
+
+func (l *Line) emitKeys(from End, run dtmf.Run) {
+	if l.cfg.Receiver.KeyRuns {
+		l.emit(from, run)
+	}
+}
+
 func (l *Line) heard(ev pipeline.Event) {
 	switch ev := ev.(type) {
 	case mf.Spill:
 		l.step(HeardSpill{ev})
 	case dtmf.Event:
 		if ev.Phase == pcm.Began {
-			l.step(HeardDigit{ev.Key})
+			l.step(HeardKeys{dtmf.Run{Span: ev.Span, Phase: pcm.Began}})
 		}
 	case tones.Event:
 		if ev.Phase == pcm.Began {

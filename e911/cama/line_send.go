@@ -199,11 +199,18 @@ func (l *Line) sendDigits(digits string) {
 	source, _ := dtmf.NewGenerator(digits, cfg) // both have been checked
 	period := pcm.Samples(cfg.Duration) + pcm.Samples(cfg.Gap)
 	l.startSound(sound{source: source, report: func(span pcm.Span, played time.Duration) {
+		var presses []dtmf.Event
 		for i := range len(digits) {
 			if at := pcm.Duration(int64(i) * period); at < played {
 				press := pcm.Span{Start: span.Start + at, Duration: min(cfg.Duration, played-at)}
-				l.emit(l.cfg.End, dtmf.Event{Span: press, Key: dtmf.Key(digits[i])})
+				presses = append(presses, dtmf.Event{Span: press, Key: dtmf.Key(digits[i])})
 			}
+		}
+		if len(presses) > 0 {
+			l.emitKeys(l.cfg.End, newRun(presses, dtmf.Run{Phase: pcm.Ended}))
+		}
+		for _, press := range presses {
+			l.emit(l.cfg.End, press)
 		}
 	}}, int64(len(digits))*period, nil)
 }

@@ -78,7 +78,7 @@ type Machine struct {
 type role interface {
 	// command carries out c, or says why it cannot.
 	command(c Command) error
-	// hear takes a HeardSpill, HeardDigit or HeardTone.
+	// hear takes a HeardSpill, HeardKeys, HeardDigit or HeardTone.
 	hear(in Input)
 	// farChanged follows a change of the far hook state, and is told how long
 	// the state before lasted.

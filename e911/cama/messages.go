@@ -11,8 +11,8 @@ import (
 )
 
 // An Input is something that happens to a [Machine]: a [Command], [FarHook],
-// [HeardSpill], [HeardDigit], [HeardTone] or [SendingDone]. A nil Input only
-// lets time pass.
+// [HeardSpill], [HeardKeys], [HeardDigit], [HeardTone] or [SendingDone]. A nil
+// Input only lets time pass.
 type Input interface{ input() }
 
 // FarHook is the far end's hook state. Give every change: the machine ignores
@@ -26,7 +26,13 @@ type FarHook struct {
 // HeardSpill is a spill from the far end, once it is over.
 type HeardSpill struct{ mf.Spill }
 
-// HeardDigit is a DTMF digit from the far end, once for each press.
+// HeardKeys is the far end's run of keys so far, each time that it grows. A transfer
+// code from a run in doubt is refused. A run with no presses, in the phase pcm.Began,
+// tells that a key is down, which stops dial tone.
+type HeardKeys struct{ dtmf.Run }
+
+// HeardDigit is a DTMF digit from the far end, once for each press. It is for digits
+// that cannot be in doubt, and takes the place of [HeardKeys].
 type HeardDigit struct{ Key dtmf.Key }
 
 // HeardTone is a call-progress tone from the far end, once it is recognised.
@@ -110,6 +116,7 @@ const (
 
 func (FarHook) input()     {}
 func (HeardSpill) input()  {}
+func (HeardKeys) input()   {}
 func (HeardDigit) input()  {}
 func (HeardTone) input()   {}
 func (SendingDone) input() {}

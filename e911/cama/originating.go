@@ -38,8 +38,10 @@ type attempt struct {
 	progressBy   time.Duration // the end of the progressWindow
 	outcome      Outcome       // if the call were to end now
 	callerGone   bool
-	dialing      bool // the digits of a transfer are being collected
-	deciding     bool // and now the user must accept or refuse them
+	dialing      bool          // the digits of a transfer are being collected
+	keysFrom     time.Duration // a press that starts before this is no new digit of the code
+	codeDoubt    string        // why the code so far may be wrong
+	deciding     bool          // and now the user must accept or refuse them
 }
 
 func (o *originator) command(c Command) error {
@@ -306,6 +308,8 @@ func (o *originator) noTestTone() {
 
 func (o *originator) hear(in Input) {
 	switch in := in.(type) {
+	case HeardKeys:
+		o.heardKeys(in.Run)
 	case HeardDigit:
 		o.dialed(in.Key)
 	case HeardTone:

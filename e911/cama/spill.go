@@ -68,7 +68,8 @@ func sentSpill(all mf.Signals, span pcm.Span) mf.Spill {
 // is read in the format of every trunk that it fits. If those readings differ,
 // Meaning says so.
 //
-// A spill that the receiver doubts has a Problem, however well formed it is.
+// A spill that the receiver doubts has a Problem, however well formed it is. So does a
+// damaged spill whose office code or area code starts with 0 or 1.
 func (f Format) Read(heard mf.Spill, earlier []Spill) Spill {
 	sig := split(heard.Signals)
 	var s Spill
@@ -80,6 +81,10 @@ func (f Format) Read(heard mf.Spill, earlier []Spill) Spill {
 	s.Spill = heard
 	if heard.Doubt != "" && s.Problem == "" {
 		s.spoil(sig, "in doubt: "+heard.Doubt)
+	}
+	flawless := heard.Recovered == "" && len(heard.Damage) == 0
+	if oddity := s.ANI.oddity(); oddity != "" && !flawless {
+		s.spoil(sig, oddity+", and the spill is damaged, so a digit may be lost")
 	}
 	s.Meaning = f.meaning(s)
 	return s

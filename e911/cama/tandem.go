@@ -1,10 +1,12 @@
 package cama
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
 	"github.com/trunktone/trunktone/dtmf"
+	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/tones"
 )
 
@@ -43,6 +45,7 @@ func (o *originator) flashed(length time.Duration) {
 
 func (o *originator) giveDialTone() {
 	o.dialing, o.transfer().Result = true, TransferNotDialed
+	o.keysFrom, o.codeDoubt = o.now-edgeError, ""
 	o.play(tones.Dial)
 	o.after(o.cfg.Limits.FirstDigitTimeout, func() {
 		o.transferIs(TransferNotDialed)
@@ -50,8 +53,28 @@ func (o *originator) giveDialTone() {
 	})
 }
 
+func (o *originator) awaitsDigits() bool { return o.state == Transferring && o.dialing }
+
+// heardKeys takes the presses of a run that it has not had yet.
+func (o *originator) heardKeys(run dtmf.Run) {
+	if !o.awaitsDigits() || run.End() < o.keysFrom {
+		return
+	}
+	o.play("")
+	if run.Phase == pcm.Began {
+		o.after(o.cfg.Limits.NextDigitTimeout, o.requestTransfer)
+	}
+	o.codeDoubt = cmp.Or(o.codeDoubt, run.Doubt)
+	for _, press := range run.Presses {
+		if press.Start >= o.keysFrom {
+			o.keysFrom = press.Start + 1
+			o.dialed(press.Key)
+		}
+	}
+}
+
 func (o *originator) dialed(digit dtmf.Key) {
-	if o.state != Transferring || !o.dialing {
+	if !o.awaitsDigits() {
 		return
 	}
 	o.play("")
@@ -76,6 +99,11 @@ func codeComplete(code string) bool {
 }
 
 func (o *originator) requestTransfer() {
+	if o.codeDoubt != "" {
+		o.trouble("the transfer code %s is in doubt, so it was refused: %s", o.transfer().Code, o.codeDoubt)
+		o.refuseTransfer()
+		return
+	}
 	o.dialing, o.deciding = false, true
 	o.after(decisionTimeout, o.refuseTransfer)
 	o.transferIs(TransferDialed)

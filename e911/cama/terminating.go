@@ -154,6 +154,13 @@ func (t *terminator) hear(in Input) {
 	}
 }
 
+// wantsLateSpill tells whether a call that has been put through still lacks its ANI, or the
+// second field of Feature Group D.
+func (t *terminator) wantsLateSpill() bool {
+	lacksCalled := t.cfg.Trunk == FGD && len(t.call.Spills) == 1
+	return !t.cfg.NoANI && (t.call.ANI.Kind == Unreadable || lacksCalled)
+}
+
 func (t *terminator) heardSpill(heard HeardSpill) {
 	sig := split(heard.Signals)
 	switch {
@@ -161,8 +168,7 @@ func (t *terminator) heardSpill(heard HeardSpill) {
 		return
 	case t.state == Releasing && heard.Start > t.call.End():
 		return
-	case !t.listening && (t.call.ANI.Kind != Unreadable || !sig.opened || t.cfg.NoANI):
-		// Once the call is through, only a late ANI is of interest.
+	case !t.listening && (!sig.opened || !t.wantsLateSpill()):
 		return
 	}
 	s := t.call.AddSpill(t.cfg.Format, heard.Spill)

@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -196,6 +197,9 @@ func (a *Analyzer) withoutEchoPulses(s mf.Spill, channel int) mf.Spill {
 	}
 	if restPulses != nil {
 		a.pending = slices.Delete(a.pending, restIndex, restIndex+1)
+	}
+	if len(s.Damage) > 0 { // no echo accounts for that
+		spills[0].Doubt, spills[0].Recovered, spills[0].Damage = cmp.Or(s.Doubt, spills[0].Doubt), s.Recovered, s.Damage
 	}
 	return spills[0]
 }

@@ -85,6 +85,8 @@ func (r *callReader) estimateLengths(all *mfEstimates, pulses []mfPulse) {
 		length.note = timingNote(p)
 		if p.isMasked() {
 			length.otherCause = "there is other sound over it"
+		} else if p.damaged {
+			length.otherCause = damagedHere
 		}
 		if p.signal == mf.KP {
 			all.kp = append(all.kp, length)
@@ -112,6 +114,8 @@ func (r *callReader) estimateGaps(all *mfEstimates, s cama.Spill, pulses []mfPul
 			gap.otherCause = "a signal in it could not be read"
 		case roomForSignal && mayBeDamaged, before.isMasked(), after.isMasked():
 			gap.otherCause = "other sound or lost audio may have hidden a signal"
+		case isDamaged(s, gap.at):
+			gap.otherCause = damagedHere
 		}
 		all.gap = append(all.gap, gap)
 

@@ -119,6 +119,8 @@ func (r *callReader) damageCause(s cama.Spill) string {
 		return "some of the recording was lost in it"
 	case slices.ContainsFunc(pulses, mfPulse.isMasked) || mayHaveSpeechOver(pulses):
 		return "other sound may have hidden a signal"
+	case len(s.Damage) > 0:
+		return "the recording seems to be damaged in it"
 	}
 	return ""
 }

@@ -51,16 +51,22 @@ func (r *callReader) estimateFreqAndLevel(all *mfEstimates, p mfPulse) {
 		flatnessDB        = 0.1  // allowed for a recorder's response, and the notch for SF
 	)
 	errHz, errDB := r.toneErrors(p)
+	allowForDamage := func(e estimate) estimate {
+		if p.damaged {
+			e.otherCause = damagedHere
+		}
+		return e
+	}
 	var levels [2]float64
 	for i, nominalHz := range p.signal.FreqHz() {
 		freqError := plusOrMinus(p.Span, 100*(p.freqHz[i]/nominalHz-1), clockErrorPercent+100*errHz/nominalHz)
 		freqError.note = fmt.Sprintf("%.1f Hz for %.0f", p.freqHz[i], nominalHz)
-		all.freqError = append(all.freqError, freqError)
+		all.freqError = append(all.freqError, allowForDamage(freqError))
 
 		levels[i] = float64(pcm.Level(p.power[i])) - r.cfg.GainDB
-		all.level = append(all.level, plusOrMinus(p.Span, levels[i], flatnessDB+errDB))
+		all.level = append(all.level, allowForDamage(plusOrMinus(p.Span, levels[i], flatnessDB+errDB)))
 	}
-	all.twist = append(all.twist, plusOrMinus(p.Span, levels[1]-levels[0], flatnessDB+math.Sqrt2*errDB))
+	all.twist = append(all.twist, allowForDamage(plusOrMinus(p.Span, levels[1]-levels[0], flatnessDB+math.Sqrt2*errDB)))
 }
 
 // toneErrors returns how far noise, echo and any lossy codec may have moved the

@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/trunktone/trunktone/e911/cama"
@@ -24,6 +25,8 @@ const (
 	filterEdgeError = 400 * time.Microsecond
 	// lossyEdgeError is what a codec such as MP3 or GSM adds.
 	lossyEdgeError = 3 * ms
+	// recoveredEdgeError is added for a signal that only the second look has timed.
+	recoveredEdgeError = 3 * ms
 	// echoEdgeError is what an echo as loud as the tone adds. An echo puts a step of
 	// its own on a slope, and so moves the slope's 90 % point.
 	echoEdgeError = 4 * ms
@@ -58,6 +61,15 @@ type mfPulse struct {
 	edgeError time.Duration
 	// echoRatio is the amplitude of the spill's strongest echo, over a tone's.
 	echoRatio float64
+	// damaged tells that the recording seems to have been cut, padded or repeated at it.
+	damaged bool
+}
+
+const damagedHere = "the rest of the spill keeps a rhythm, so the recording may be damaged here"
+
+// isDamaged reports whether the second look found damage within a span of a spill.
+func isDamaged(s cama.Spill, span pcm.Span) bool {
+	return slices.ContainsFunc(s.Damage, func(d pcm.Span) bool { return overlaps(d, span.Start+ms, span.End()-ms) })
 }
 
 // noisePerTone returns the power of the noise over that of one tone of a pair.
@@ -83,7 +95,7 @@ func (r *callReader) pulsesOf(s cama.Spill) []mfPulse {
 	pulses := make([]mfPulse, len(s.Pulses))
 	var echoRatio float64
 	for i, ev := range s.Pulses {
-		p := mfPulse{signal: ev.Signal, rtpEvent: isRTPEvent(ev.FreqHz)}
+		p := mfPulse{signal: ev.Signal, rtpEvent: isRTPEvent(ev.FreqHz), damaged: isDamaged(s, ev.Span)}
 		p.Shape = Shape{Span: ev.Span, freqHz: ev.FreqHz, power: [2]float64{ev.Level[0].Power(), ev.Level[1].Power()}}
 		p.noise = noisePerTone(ev.SNRdB)
 		switch shape, metered := r.shapeOf(ev); {
@@ -95,6 +107,9 @@ func (r *callReader) pulsesOf(s cama.Spill) []mfPulse {
 			echoRatio = max(echoRatio, p.ownAfter(), math.Sqrt(p.echoed/p.weaker()))
 		default:
 			p.edgeError = r.receiverEdgeError(p.noise)
+		}
+		if ev.Recovered != "" {
+			p.edgeError += recoveredEdgeError
 		}
 		pulses[i] = p
 	}

@@ -100,7 +100,10 @@ func (r *callReader) addTransfer(s transferSignals, t cama.Transfer) {
 	}
 	keyInDoubt := slices.ContainsFunc(s.keys, func(k dtmf.Event) bool { return k.Doubt != "" })
 	keyMayBeLost := len(s.keys) > 0 && r.audioLost(t.Start, t.End())
-	if keyInDoubt || keyMayBeLost {
+	runInDoubt := len(s.keys) > 0 && slices.ContainsFunc(r.doubtedKeys, func(run dtmf.Run) bool {
+		return overlaps(run.Span, s.keysSpan().Start, s.keysSpan().End())
+	})
+	if keyInDoubt || runInDoubt || keyMayBeLost {
 		r.addProblem("the transfer code %s is in doubt", t.Code)
 	}
 	r.transfers = append(r.transfers, s)

@@ -58,6 +58,8 @@ type callSignals struct {
 	tones []sent[tones.Event]
 	keys  []sent[dtmf.Event]
 	texts []sent[baudot.Event]
+	// doubtedKeys are the runs of keys that are in doubt.
+	doubtedKeys []dtmf.Run
 
 	losses []pcm.Span // where the recording has no audio
 	// overflows words each kind of signal that the call had too many of to keep.
@@ -96,6 +98,10 @@ func (c *callSignals) addSound(from cama.End, event pipeline.Event) {
 		appendBounded(c, &c.tones, sent[tones.Event]{ev, from}, maxSignals, "tones")
 	case dtmf.Event:
 		appendBounded(c, &c.keys, sent[dtmf.Event]{ev, from}, maxSignals, "DTMF digits")
+	case dtmf.Run:
+		if ev.Doubt != "" {
+			appendBounded(c, &c.doubtedKeys, ev, maxSignals, "doubts about keys")
+		}
 	case baudot.Event:
 		appendBounded(c, &c.texts, sent[baudot.Event]{ev, from}, maxTexts, "runs of TTY text")
 	default:

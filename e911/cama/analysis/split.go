@@ -26,6 +26,9 @@ const (
 	maxSpillPause = 10 * time.Second
 	// maxSenderDelay is the longest that a sender takes to start a spill that is due.
 	maxSenderDelay = time.Second
+	// maxFGDPause is the longest pause between the two fields of Feature Group D: 5 s,
+	// and the gap that follows any signal.
+	maxFGDPause = 5*time.Second + 100*ms
 )
 
 // A hookEdge is a change of one end's hook state.
@@ -309,8 +312,10 @@ func (s *splitter) followsLastSpill(spill mf.Spill) bool {
 	case asNext.Problem != "":
 		return false
 	}
-	// It reads well either way. Only an ANI that waits for a request comes late.
-	return last.Field == cama.FieldCalled || pause < maxSenderDelay || s.cfg.Trunk != ""
+	// It reads well either way. An ANI that waits for a request comes late, and so may the
+	// called number of Feature Group D.
+	secondFGDField := asNext.Field == cama.FieldCalled && pause <= maxFGDPause
+	return last.Field == cama.FieldCalled || secondFGDField || pause < maxSenderDelay || s.cfg.Trunk != ""
 }
 
 // openCall closes any call, and starts one with the hook states as they stand.

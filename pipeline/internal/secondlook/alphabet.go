@@ -70,3 +70,6 @@ func (a *alphabet) isHigh(tone int) bool { return a == dtmfAlphabet && tone >= l
 
 func isKP(symbol int) bool { return symbol == int(mf.KP) }
 func isST(symbol int) bool { return symbol != unknown && mf.Signal(symbol).IsST() }
+
+// isFraming tells whether a piece of MF is a KP or an ST.
+func isFraming(p piece) bool { return isKP(p.symbol) || isST(p.symbol) }

@@ -45,16 +45,10 @@ func (l *look) isClean() bool {
 			weakest = min(weakest, r.level[0], r.level[1])
 		}
 	}
-	const blockSamples = pcm.Rate / 100
-	loudest := float32((weakest + cleanSilenceDB).Power() * blockSamples)
 	silent := func(from, to time.Duration) bool {
-		first, last := max(pcm.Samples(from-l.start), 0), min(pcm.Samples(to-l.start), int64(len(l.audio)))
-		for block := range slices.Chunk(l.audio[min(first, max(last, 0)):max(last, 0)], blockSamples) {
-			if !(kernel.Dot(block, block) < loudest) {
-				return false
-			}
-		}
-		return true
+		last := min(max(pcm.Samples(to-l.start), 0), int64(len(l.audio)))
+		first := min(max(pcm.Samples(from-l.start), 0), last)
+		return isSilent(l.audio[first:last], weakest+cleanSilenceDB)
 	}
 	from := l.start
 	for i := range l.reports {
@@ -66,6 +60,18 @@ func (l *look) isClean() bool {
 		}
 	}
 	return silent(from, pcm.Never)
+}
+
+// isSilent tells whether every 10 ms of some audio is under a level.
+func isSilent(audio []float32, level pcm.DBm0) bool {
+	const blockSamples = pcm.Rate / 100
+	loudest := float32(level.Power() * blockSamples)
+	for block := range slices.Chunk(audio, blockSamples) {
+		if !(kernel.Dot(block, block) < loudest) {
+			return false
+		}
+	}
+	return true
 }
 
 // isAccepted tells whether most of a span is in a pulse that was accepted, in the given
@@ -127,9 +133,11 @@ func (l *look) measuredMessages() (messages []message) {
 		for _, guess := range guessSenders(unexplained) {
 			if l.limits(guess.alphabet).Enabled {
 				h := hear(f, l.audio, l.start, guess)
-				h.pieces = slices.DeleteFunc(h.pieces, func(p piece) bool { return overlapsAny(p.Span, messages) })
+				isTaken := func(p piece) bool { return overlapsAny(p.Span, messages) }
+				h.pieces = slices.DeleteFunc(h.pieces, isTaken)
 				l.sift(&h)
 				h.readSlots(f)
+				h.pieces = slices.DeleteFunc(h.pieces, isTaken)
 				hearings = append(hearings, &h)
 			}
 		}
@@ -166,8 +174,14 @@ func (l *look) bestMessages(hearings []*hearing) (messages []message) {
 	}
 	best := hearings[0]
 	if best.alphabet == mfAlphabet {
-		// Outside a whole spill, a sound that is also a key may be one.
-		best.pieces = slices.DeleteFunc(best.pieces, func(p piece) bool { return l.isAccepted(p.Span, dtmfAlphabet) })
+		// Outside a whole spill, a sound that is also a key may be one, unless MF surrounds it.
+		mayBeKey := func(p piece) bool { return l.isAccepted(p.Span, dtmfAlphabet) }
+		for len(best.pieces) > 0 && mayBeKey(best.pieces[0]) {
+			best.pieces = best.pieces[1:]
+		}
+		for n := len(best.pieces); n > 0 && mayBeKey(best.pieces[n-1]); n-- {
+			best.pieces = best.pieces[:n-1]
+		}
 	}
 	for _, run := range splitAtPauses(best.alphabet, best.pieces) {
 		m := l.readRun(best, run)
@@ -242,7 +256,6 @@ func (l *look) isProven(h *hearing, pieces []piece) bool {
 	if slices.ContainsFunc(pieces, func(p piece) bool { return l.isAccepted(p.Span, h.alphabet) }) {
 		return true
 	}
-	isFraming := func(p piece) bool { return isKP(p.symbol) || isST(p.symbol) }
 	if h.alphabet == mfAlphabet && !slices.ContainsFunc(pieces, isFraming) {
 		return false // at some speed, many a pair of tones is an MF digit
 	}

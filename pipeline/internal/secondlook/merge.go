@@ -134,6 +134,11 @@ func (l *look) signalReport(m *message, index int) report {
 		span.Start += time.Duration(index-slices.IndexFunc(m.signals, sharing)) * span.Duration
 	}
 
+	clearest := p.Span
+	if mostlyIn(span, p.Span) {
+		clearest = span
+	}
+
 	var same []*report
 	var nearMiss, other *report
 	for i := range l.reports {
@@ -150,7 +155,7 @@ func (l *look) signalReport(m *message, index int) report {
 	r := m.newReport(p, span)
 	r.isNew = len(same) == 0
 	switch {
-	case len(same) == 1 && mostlyIn(same[0].Span, span) && mostlyIn(span, same[0].Span):
+	case len(same) == 1 && mostlyIn(same[0].Span, clearest) && mostlyIn(clearest, same[0].Span):
 		r = *same[0]
 		r.named = true
 	case len(same) > 1:
@@ -249,20 +254,9 @@ func (l *look) spillVerdict(m *message, signals []report) *Spill {
 		spill.Recovered = cmp.Or(spill.Recovered, describe(m.edits))
 	}
 	if loss := l.lossIn(m.Span); loss != nil {
-		lost := fmt.Sprintf("%d ms of audio was lost at %.3f s", loss.Duration.Milliseconds(), loss.Start.Seconds())
-		for _, other := range l.losses {
-			if overlap(other, m.Span) > -edgeSlack {
-				spill.Damage = append(spill.Damage, other)
-				if tooLong := other.Duration > longestEdit || !m.rhythm.exists(); tooLong && other.Duration > packet && spill.Doubt == "" {
-					spill.Doubt = "a signal may be missing"
-				}
-			}
-		}
-		if spill.Doubt != "" {
-			spill.Doubt = lost + ": " + spill.Doubt
-		} else {
-			spill.Recovered = lost
-		}
+		// Where audio is known to be missing, no reading is trusted.
+		spill.Doubt = fmt.Sprintf("%d ms of audio was lost at %.3f s", loss.Duration.Milliseconds(), loss.Start.Seconds())
+		spill.Damage = append(spill.Damage, *loss)
 	}
 	slices.SortFunc(spill.Damage, func(a, b pcm.Span) int { return cmp.Compare(a.Start, b.Start) })
 	return spill

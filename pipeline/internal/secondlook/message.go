@@ -149,7 +149,11 @@ func (l *look) allows(r *reading) bool {
 // with no long pause.
 func (l *look) readRun(h *hearing, pieces []piece) message {
 	m := newMessage(h, pieces)
-	m.choose(l.readings(&m, 0, 2*len(pieces)-1), func(*reading) bool { return true })
+	firstEdge := 0
+	if h.alphabet == mfAlphabet && isKP(pieces[0].symbol) {
+		firstEdge = 1 // as in a whole spill
+	}
+	m.choose(l.readings(&m, firstEdge, 2*len(pieces)-1), func(*reading) bool { return true })
 	return m
 }
 

@@ -52,7 +52,13 @@ type Reader struct {
 	sounding int           // pulses that have been announced and have not ended
 	due      time.Duration // when to look next
 	spillDue time.Duration // when to look at a spill that has ended, whatever follows it
-	out      []Pulse
+	// pause follows the last pulse that a look found. The message is over at until, and
+	// audio before from has been seen to be under level.
+	pause struct {
+		from, until time.Duration
+		level       pcm.DBm0
+	}
+	out []Pulse
 }
 
 // NewReader returns a reader at time zero.
@@ -124,7 +130,7 @@ func (r *Reader) add(rep report) {
 	at, _ := slices.BinarySearchFunc(r.reports, rep.Start+1, func(a report, t time.Duration) int { return cmp.Compare(a.Start, t) })
 	r.reports = slices.Insert(r.reports, at, rep)
 	if r.open = r.open || isSign(r.waiting()); r.open {
-		r.due = r.lookTime(r.reports)
+		r.due, r.pause.until = r.lookTime(r.reports), 0
 	}
 	if rep.accepted() && rep.alphabet == mfAlphabet && isST(rep.symbol) {
 		r.spillDue = rep.End() + r.guard()
@@ -145,12 +151,26 @@ func (r *Reader) lookTime(reports []report) time.Duration {
 	last := lastPulse(reports)
 	inSpill := last.alphabet == mfAlphabet && last.accepted()
 	switch {
-	case r.cfg.Live && inSpill && !isST(last.symbol):
+	case r.cfg.Live && (inSpill && !isST(last.symbol) || r.mayBeInSpill(last)):
 		return last.End() + 2*liveGuard // there is at least an ST to come
 	case r.cfg.Live || inSpill && isST(last.symbol):
 		return last.End() + r.guard()
 	}
 	return last.End() + pauseAfter(last)
+}
+
+// mayBeInSpill tells whether a key is also an MF digit, and follows a spill that has not ended.
+func (r *Reader) mayBeInSpill(key *report) bool {
+	var isSignal, follows bool
+	for i := range r.reports {
+		if rep := &r.reports[i]; rep.alphabet == mfAlphabet && rep.accepted() && key.alphabet == dtmfAlphabet {
+			isSignal = isSignal || mostlyIn(key.Span, rep.Span)
+			if rep.End() <= key.Start {
+				follows = !isST(rep.symbol) && key.Start-rep.End() < spillPause
+			}
+		}
+	}
+	return isSignal && follows
 }
 
 // lastPulse returns the report that ends last, or an accepted one of the same sound.
@@ -197,7 +217,10 @@ func (r *Reader) Take(heard time.Duration) []Pulse {
 	case r.open && now >= r.spillDue:
 		r.spillDue = pcm.Never
 		r.look(heard, full)
-	case full, r.open && now >= r.due && r.sounding == 0:
+	case !full && (!r.open || now < r.due || r.sounding > 0):
+	case !full && r.hasOnlySilence(now):
+		r.due, r.pause.from = now+liveInterval, now
+	default:
 		r.look(heard, full)
 	}
 	oldest := r.windowStart()
@@ -208,8 +231,16 @@ func (r *Reader) Take(heard time.Duration) []Pulse {
 	return out
 }
 
+// hasOnlySilence tells whether a message has paused, with nothing in the pause to look at.
+func (r *Reader) hasOnlySilence(now time.Duration) bool {
+	return now < r.pause.until && isSilent(r.history.from(r.pause.from), r.pause.level)
+}
+
 // Settled returns a time before which no later pulse will start, if the receivers report none.
 func (r *Reader) Settled() time.Duration { return r.decided }
+
+// IsQuiet tells whether there is no sign of a message.
+func (r *Reader) IsQuiet() bool { return !r.open }
 
 // windowStart returns the time from which audio is needed. A run of keys that goes on is read
 // with its last few keys, which are already decided, to know the sender by.
@@ -240,6 +271,7 @@ func (r *Reader) finish() {
 func (r *Reader) look(heard time.Duration, full bool) {
 	now, found := r.history.end(), r.read()
 	last := lastPulse(found)
+	r.pause.until = 0
 	if last == nil || now >= last.End()+pauseAfter(last) {
 		// What is left may be the start of another message, but a live line cannot wait.
 		until := max(min(now-lookBack, heard), endOf(last))
@@ -259,7 +291,7 @@ func (r *Reader) look(heard time.Duration, full bool) {
 	for i := range found {
 		rep := &found[i]
 		endsSpill := rep.spill != nil && isST(rep.symbol)
-		isLiveKey := r.cfg.Live && rep.alphabet == dtmfAlphabet && rep.accepted()
+		isLiveKey := r.cfg.Live && rep.alphabet == dtmfAlphabet && rep.accepted() && !r.mayBeInSpill(rep)
 		if (endsSpill || isLiveKey) && now >= rep.End()+r.guard() {
 			until = max(until, rep.End())
 		}
@@ -279,6 +311,8 @@ func (r *Reader) look(heard time.Duration, full bool) {
 		r.reports = slices.DeleteFunc(r.reports, func(rep report) bool { return rep.Start < r.decided })
 		r.open = isSign(r.reports)
 	}
+	r.pause.from, r.pause.until = now-r.guard()-edgeSlack, last.End()+pauseAfter(last)
+	r.pause.level = min(last.level[0], last.level[1]) + cleanSilenceDB
 	if r.due = max(r.lookTime(found), now+liveInterval); !r.cfg.Live && r.due < now+orderedGuard {
 		r.due = now + orderedGuard
 	}

@@ -14,7 +14,7 @@ const (
 	// spillPause and keyPause are the silences that end a message.
 	spillPause, keyPause = time.Second, 3 * time.Second
 	// A pulse is final once this much has followed it. A live line has 150 ms to act.
-	liveGuard, orderedGuard = 80 * ms, 200 * ms
+	liveGuard, orderedGuard = 60 * ms, 200 * ms
 	// liveInterval is the time between looks at a live message.
 	liveInterval = 50 * ms
 	// leastCandidates within lookBack are a sign of a message. Speech gives one in

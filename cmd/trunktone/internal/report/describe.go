@@ -43,15 +43,9 @@ func describe(event pipeline.Event) (d description, ok bool) {
 	case mf.Event:
 		return nearMiss(ev.Reason, pairDetail(ev.Signal.String(), ev.Span, ev.FreqHz, ev.Signal.FreqHz(), ev.Level)), ev.Phase == pcm.Rejected
 	case dtmf.Event:
-		detail := pairDetail(ev.Key.String(), ev.Span, ev.FreqHz, ev.Key.FreqHz(), ev.Level)
-		if ev.Phase == pcm.Rejected {
-			return nearMiss(ev.Reason, detail), true
-		}
-		d = description{kind: kindKeys, text: ev.Key.String(), details: []string{detail}}
-		if ev.Doubt != "" {
-			d.doubts = []string{fmt.Sprintf("the %v at %s: %s", ev.Key, clock(ev.Start), ev.Doubt)}
-		}
-		return d, true
+		return nearMiss(ev.Reason, keyDetail(ev)), ev.Phase == pcm.Rejected
+	case dtmf.Run:
+		return describeKeys(ev), true
 	case cama.Spill:
 		return describeSpill(ev), true
 	case cama.Call:
@@ -107,7 +101,29 @@ func describeSpill(spill cama.Spill) description {
 	for _, p := range spill.Pulses {
 		d.details = append(d.details, pairDetail(p.Signal.String(), p.Span, p.FreqHz, p.Signal.FreqHz(), p.Level))
 	}
-	return d.doubting(spill.Doubt)
+	return d.recovered(spill.Recovered).doubting(spill.Doubt)
+}
+
+func describeKeys(run dtmf.Run) description {
+	d := description{kind: kindKeys, text: run.Keys}
+	if run.Doubt == "" {
+		d.meaning = keysMeaning(run.Keys)
+	}
+	for _, press := range run.Presses {
+		d.details = append(d.details, keyDetail(press))
+	}
+	return d.recovered(run.Recovered).doubting(run.Doubt)
+}
+
+func keyDetail(ev dtmf.Event) string {
+	return pairDetail(ev.Key.String(), ev.Span, ev.FreqHz, ev.Key.FreqHz(), ev.Level)
+}
+
+func (d description) recovered(why string) description {
+	if why != "" {
+		d.notes = append(d.notes, "recovered: "+why)
+	}
+	return d
 }
 
 func describeTone(ev tones.Event) description {

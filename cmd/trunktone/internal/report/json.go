@@ -111,13 +111,15 @@ func object(event pipeline.Event) (kind string, own fields) {
 	switch ev := event.(type) {
 	case mf.Event:
 		own = pairFields(ev.Signal.String(), ev.FreqHz, ev.Signal.FreqHz(), ev.Level, ev.SNRdB)
-		return judged("mf", own, ev.Phase, ev.Reason, ev.Doubt)
+		return judged("mf", own.with("recovered", ev.Recovered), ev.Phase, ev.Reason, ev.Doubt)
 	case dtmf.Event:
 		own = pairFields(ev.Key.String(), ev.FreqHz, ev.Key.FreqHz(), ev.Level, ev.SNRdB)
-		return judged("dtmf", own, ev.Phase, ev.Reason, ev.Doubt)
+		return judged("dtmf", own.with("recovered", ev.Recovered), ev.Phase, ev.Reason, ev.Doubt)
+	case dtmf.Run:
+		return "keys", fields{{"keys", ev.Keys}}.with("recovered", ev.Recovered).with("doubt", ev.Doubt)
 	case cama.Spill:
 		own = fields{{"signals", ev.Signals.String()}, {"complete", ev.Complete}}
-		return "spill", own.with("meaning", ev.Meaning).with("doubt", ev.Doubt)
+		return "spill", own.with("meaning", ev.Meaning).with("recovered", ev.Recovered).with("doubt", ev.Doubt)
 	case cama.Call:
 		return kindCall, callFields(ev)
 	case analysis.Result:

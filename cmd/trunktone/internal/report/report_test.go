@@ -43,12 +43,13 @@ func printCall(h report.Handler) error {
 		{Channel: pbx, Event: spill(span(700, 600), "KP 911 ST", "")},
 		{Channel: pbx, Event: spill(span(2000, 1200), "KP 0 5550142 ST", "20 ms of audio was lost")},
 		{Channel: pbx, Event: pipeline.Gap{Span: span(2500, 20), Reason: "1 packet"}},
+		{Channel: network, Event: dtmf.Run{Span: span(9000, 1000), Keys: "*12"}},
 		{Channel: network, Event: dtmf.Event{Span: span(9000, 100), Key: '*'}},
 		{Channel: pbx, Event: baudot.Event{Span: span(9100, 400), Text: "GA\n", Baud: 45.45}},
 		{Channel: network, Event: dtmf.Event{Span: span(9500, 0), Key: '1', Phase: pcm.Began}},
 		{Channel: network, Event: dtmf.Event{Span: span(9500, 100), Key: '1'}},
 		{Channel: network, Event: dtmf.Event{Span: span(9900, 100), Key: '2'}},
-		{Channel: network, Event: dtmf.Event{Span: span(65000, 100), Key: '5'}},
+		{Channel: network, Event: dtmf.Run{Span: span(65000, 100), Keys: "5"}},
 		{Channel: pbx, Event: tones.Event{Span: span(66000, 3000), Name: tones.Reorder, IPM: 119.8}},
 	} {
 		h.Event(r)
@@ -88,6 +89,7 @@ func TestJSON(t *testing.T) {
 	for want, ev := range map[string]pipeline.Event{
 		`"type":"mf",` + head + `"symbol":"KP","freq_hz":[1100.5,1700],"level_dbm0":[-7,-999]`: mf.Event{
 			Span: at, Signal: mf.KP, FreqHz: [2]float64{1100.501, 1700}, Level: [2]pcm.DBm0{-7, pcm.DBm0(math.Inf(-1))}},
+		`"type":"keys",` + head + `"keys":"*11","recovered":"why","doubt":"unsure"`:                         dtmf.Run{Span: at, Keys: "*11", Recovered: "why", Doubt: "unsure"},
 		`"type":"dtmf",` + head + `"symbol":"#","freq_hz":[941,1477],"level_dbm0":[0,0],"out_of_band":true`: dtmf.Event{Span: at, Key: '#'},
 		`"type":"tone",` + head + `"name":"sit","ipm":0,"kind":"reorder","freq_hz":[],"level_dbm0":0`:       tones.Event{Span: at, Name: "sit", Kind: "reorder"},
 		`"type":"hook",` + head + `"name":"pulse-digit","digit":"0","pulses":10`:                            supervision.Event{Span: at, Kind: supervision.PulseDigit, Pulses: 10},
@@ -105,7 +107,7 @@ func TestARunOfDigitsThatNeverPausesIsStillPrinted(t *testing.T) {
 	var out strings.Builder
 	printer := report.NewText(&out, report.Options{})
 	for second := range time.Duration(62) {
-		printer.Event(recording.Event{Channel: pbx, Event: dtmf.Event{Span: span(second*1000, 100), Key: '8'}})
+		printer.Event(recording.Event{Channel: pbx, Event: supervision.Event{Span: span(second*1000, 800), Kind: supervision.PulseDigit, Pulses: 8}})
 		require.NoError(t, printer.Settle(second*time.Second))
 	}
 	assert.Contains(t, out.String(), " "+strings.Repeat("8", 60)+"\n")

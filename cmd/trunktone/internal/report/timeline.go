@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// runPause ends a run of digits, and longestRun cuts one that never pauses,
+	// runPause ends a run of digits dialled by pulses, and longestRun cuts one that never pauses,
 	// since it holds back every later line.
 	runPause   = 3 * time.Second
 	longestRun = time.Minute
@@ -24,7 +24,7 @@ const (
 	mostWaiting = 4096
 )
 
-// A line is one entry of a timeline: an event, or a run of digits.
+// A line is one entry of a timeline: an event, or a run of dial pulses.
 type line struct {
 	pcm.Span
 	description
@@ -69,7 +69,7 @@ func (t *timeline) add(ch *recording.Channel, ev pipeline.Event) {
 		delete(t.runs, ch)
 	}
 	t.lines = append(t.lines, next)
-	if d.kind == kindKeys || d.kind == kindPulses {
+	if d.kind == kindPulses {
 		if t.runs == nil {
 			t.runs = map[*recording.Channel]*line{}
 		}
@@ -125,9 +125,6 @@ func (t *timeline) settle(until time.Duration, emit func(*line)) {
 				break
 			}
 			delete(t.runs, l.channel)
-		}
-		if l.kind == kindKeys {
-			l.meaning = keysMeaning(l.text)
 		}
 		emit(l)
 		done++
