@@ -69,7 +69,7 @@ func TestJoinedMP3s(t *testing.T) {
 	mp3 := testdata(t, "mono-8k.mp3")
 	assert.GreaterOrEqual(t, len(read(t, slices.Concat(mp3, mp3)).channels[0]), 8000)
 	got := read(t, slices.Concat(mp3, testdata(t, "stereo-44k.mp3")))
-	require.ErrorContains(t, got.err, "changes its rate or channels")
+	require.ErrorContains(t, got.err, "changes its rate")
 	assert.Equal(t, 4000, len(got.channels[0]))
 }
 

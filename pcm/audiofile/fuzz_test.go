@@ -54,4 +54,6 @@ func FuzzWAV(f *testing.F)  { fuzz(f, handMadeWith("RIF", "RF64", "ID3")...) }
 func FuzzAU(f *testing.F)   { fuzz(f, handMadeWith(".snd", "dns.")...) }
 func FuzzAIFF(f *testing.F) { fuzz(f, handMadeWith("FORM")...) }
 func FuzzFLAC(f *testing.F) { fuzz(f, compressedWith(f, ".flac")...) }
-func FuzzMP3(f *testing.F)  { fuzz(f, compressedWith(f, ".mp3")...) }
+func FuzzMP3(f *testing.F) {
+	fuzz(f, append(compressedWith(f, ".mp3"), inFreeFormat(f, testdata(f, "untagged-22k.mp3"))[:1200])...)
+}

@@ -83,7 +83,7 @@ func identify(in *input, name string) (*Reader, error) {
 	// A headerless file is not searched, since its samples may be anything.
 	raw, isRaw := FormatByExtension(name)
 	tagged := in.passed > 0
-	if read := findMPEG(in, tagged || !isRaw); read != nil {
+	if read := findMPEG(in, tagged || !isRaw, tagged || extension(name) == ".mp3"); read != nil {
 		return read(in)
 	}
 	if err := in.source.failure(); err != nil {

@@ -9,93 +9,21 @@ import (
 	"github.com/trunktone/trunktone/pcm/audiofile/internal/layer3"
 )
 
-const (
-	// Any audio can spell a frame header by chance. It takes a run of them, each
-	// where the one before says, to identify a file or to find the way after damage.
-	framesToIdentify = 8
-	framesToResume   = 3
-	maxLeadingJunk   = 16 << 10
-
-	// usualEncoderDelay is LAME's, in samples, and is assumed when no tag tells.
-	usualEncoderDelay = 576
-)
-
-// A frameSizer returns the size of the frame whose header b starts with, or 0,
-// and a value that all frames of a stream share.
-type frameSizer func(b []byte) (size, kind int)
-
-const sizerBytes = 6
-
-func mpegFrame(b []byte) (size, kind int) {
-	h, _ := layer3.ParseHeader(b)
-	return h.Bytes, h.RateHz<<4 | h.Layer<<2 | h.Channels
-}
-
-// adtsFrame sizes a frame of AAC.
-func adtsFrame(b []byte) (size, kind int) {
-	if len(b) < sizerBytes || b[0] != 0xFF || b[1]&0xF6 != 0xF0 || b[2]>>2&15 > 12 {
-		return 0, 0
-	}
-	return int(b[3]&3)<<11 | int(b[4])<<3 | int(b[5])>>5, int(b[2])
-}
-
-// hasRun reports whether a run of frames starts offset bytes ahead. A shorter one
-// will do if it starts at once and ends with the input.
-func hasRun(in *input, offset, frames int, sizeOf frameSizer) bool {
-	at, firstKind := offset, 0
-	for i := range frames {
-		b := in.ahead(at + sizerBytes)
-		if len(b) < at+sizerBytes {
-			return offset == 0 && i >= 2 && len(b) < bufferBytes
-		}
-		size, kind := sizeOf(b[at:])
-		if i == 0 {
-			firstKind = kind
-		}
-		if size < sizerBytes || kind != firstKind {
-			return offset == 0 && i >= 2 && hasAt(b, at, "TAG")
-		}
-		at += size
-	}
-	return true
-}
-
-// findMPEG returns the reader for the MPEG audio that comes next, or nil. With
-// search set, it may begin a little later.
-func findMPEG(in *input, search bool) func(*input) (*Reader, error) {
-	if hasRun(in, 0, framesToIdentify, adtsFrame) {
-		return byFFmpeg("AAC audio", "aac")
-	}
-	if hasRun(in, 0, framesToIdentify, mpegFrame) {
-		return readMP3
-	}
-	if search && firstRun(in) != unknown {
-		return readMP3
-	}
-	return nil
-}
-
-// firstRun returns how far ahead MPEG audio begins, or unknown.
-func firstRun(in *input) int {
-	for offset := range maxLeadingJunk {
-		if hasRun(in, offset, framesToIdentify, mpegFrame) {
-			return offset
-		}
-	}
-	return unknown
-}
+// usualEncoderDelay is LAME's, in samples, and is assumed when no tag tells.
+const usualEncoderDelay = 576
 
 func readMP3(in *input) (*Reader, error) {
-	junk := firstRun(in)
+	junk := firstRun(in, true)
 	if junk == unknown {
 		return nil, errors.New("no MP3 frames are where the header says")
 	}
-	h, _ := layer3.ParseHeader(in.ahead(junk + layer3.HeaderBytes)[junk:])
+	stream, _ := mpegRun(in, junk, framesToIdentify)
+	h, _ := stream.header(in.ahead(junk + layer3.HeaderBytes)[junk:])
 	if h.Layer != 3 {
 		return nil, &foreign{"MPEG Layer II audio", "mp3"}
 	}
 	in.drop(junk)
-	d := &mp3Decoder{in: in, format: Format{"mp3", h.RateHz, h.Channels}, total: unknown}
+	d := &mp3Decoder{in: in, stream: stream, format: Format{"mp3", h.RateHz, h.Channels}, total: unknown}
 	d.position = -(usualEncoderDelay + layer3.Delay)
 	if d.readTag(h, in.ahead(h.Bytes)) {
 		in.drop(h.Bytes)
@@ -105,7 +33,8 @@ func readMP3(in *input) (*Reader, error) {
 
 type mp3Decoder struct {
 	in      *input
-	format  Format
+	stream  mpegStream
+	format  Format // with the channels of the first frame
 	decoder layer3.Decoder
 	block   []float32
 
@@ -173,7 +102,7 @@ func (d *mp3Decoder) decodeFrame() error {
 	}
 	if d.lost > 0 {
 		d.lost--
-		d.block, d.sound = d.decoder.Decode(d.block[:0], h, nil)
+		d.decode(h, nil)
 		return nil
 	}
 	frame, err := d.in.Peek(h.Bytes)
@@ -184,13 +113,34 @@ func (d *mp3Decoder) decodeFrame() error {
 		return err
 	}
 	wasSound := d.sound
-	d.block, d.sound = d.decoder.Decode(d.block[:0], h, frame)
+	d.decode(h, frame)
 	if wasSound && !d.sound {
 		d.in.warn("the MP3 is damaged at %g s, which is read as silence", d.seconds())
 	}
 	d.in.drop(h.Bytes)
 	d.frames, d.bytes = d.frames+1, d.bytes+int64(h.Bytes)
 	return nil
+}
+
+// decode fills the block from a frame. Each frame has its own mode, so a stream may
+// switch between mono and stereo, whereas a Reader's channels are fixed.
+func (d *mp3Decoder) decode(h layer3.Header, frame []byte) {
+	d.block, d.sound = d.decoder.Decode(d.block[:0], h, frame)
+	n := h.Samples()
+	switch {
+	case h.Channels > d.format.Channels:
+		d.in.warn("the MP3 starts in mono, so the two channels of its stereo parts are averaged")
+		for i := range n {
+			d.block[i] = (d.block[2*i] + d.block[2*i+1]) / 2
+		}
+		d.block = d.block[:n]
+	case h.Channels < d.format.Channels:
+		d.in.warn("parts of the MP3 are in mono, and are read on both channels")
+		d.block = append(d.block, d.block...)
+		for i := n - 1; i >= 0; i-- {
+			d.block[2*i], d.block[2*i+1] = d.block[i], d.block[i]
+		}
+	}
 }
 
 // findFrame moves to the next frame, past tags and damage.
@@ -212,19 +162,31 @@ func (d *mp3Decoder) findFrame() (layer3.Header, error) {
 			}
 			return layer3.Header{}, err
 		}
-		h, ok := layer3.ParseHeader(b)
-		same := h.Layer == 3 && h.RateHz == d.format.RateHz && h.Channels == d.format.Channels
-		switch {
-		case same && skipped == 0:
+		h, ok := d.stream.header(b)
+		same := h.Layer == 3 && h.RateHz == d.format.RateHz
+		if same && ok && skipped == 0 {
 			return h, nil
-		case same && hasRun(d.in, 0, framesToResume, mpegFrame):
-			d.decoder.Lose()
-			d.sound, d.lost = false, min((skipped*d.frames+d.bytes/2)/max(d.bytes, 1), int64(maxMendSeconds*h.RateHz/h.Samples()))
-			d.in.warn("the MP3 is damaged at %g s, which is read as silence; later times may be off", d.seconds())
-			return h, nil
-		case ok && hasRun(d.in, 0, framesToIdentify, mpegFrame):
-			return h, fmt.Errorf("the MP3 changes its rate or channels at %g s: split it there", d.seconds())
+		}
+		if same {
+			if stream, found := mpegRun(d.in, 0, framesToResume); found {
+				d.stream = stream
+				d.resume(h, skipped)
+				h, _ = stream.header(d.in.ahead(layer3.HeaderBytes))
+				return h, nil
+			}
+		} else if _, found := mpegRun(d.in, 0, framesToIdentify); found {
+			return h, fmt.Errorf("the MP3 changes its rate or layer at %g s: split it there", d.seconds())
 		}
 		d.in.drop(1)
 	}
+}
+
+// resume makes up for the frames that some skipped bytes stood for.
+func (d *mp3Decoder) resume(h layer3.Header, skipped int64) {
+	if skipped == 0 {
+		return
+	}
+	d.decoder.Lose()
+	d.sound, d.lost = false, min((skipped*d.frames+d.bytes/2)/max(d.bytes, 1), int64(maxMendSeconds*h.RateHz/h.Samples()))
+	d.in.warn("the MP3 is damaged at %g s, which is read as silence; later times may be off", d.seconds())
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/trunktone/trunktone/internal/fixture"
 	"github.com/trunktone/trunktone/pcm/audiofile"
 )
 
@@ -120,6 +121,41 @@ func TestMP3AgreesWithPeers(t *testing.T) {
 			want := drain(audiofile.NewRawReader(bytes.NewReader(stereo), formatOf("s16le", rateHz, 2))).channels[0][tagAndDelay:]
 			assert.Less(t, worstError(got.channels[0], want), 1e-3, what)
 		}
+	}
+}
+
+// The first of these streams switches between mono and every stereo mode, and the
+// second has every order of block types. Package layer3 tests two more.
+func TestMP3ConformanceStreamsAgreeWithFFmpeg(t *testing.T) {
+	for _, name := range []string{"l3-he_mode.mp3", "l3-si_block.mp3"} {
+		path := fixture.Case(t, "mp3/"+name)
+		const delay = 1105
+		s16 := drain(audiofile.NewRawReader(bytes.NewReader(run(t, "ffmpeg -v error -i % -f s16le -", path)), formatOf("s16le", 44100, 1)))
+		got := drain(audiofile.Open(path))
+		require.NoError(t, got.err)
+		require.Equal(t, len(s16.channels[0])-delay, len(got.channels[0]), name)
+		assert.LessOrEqual(t, worstError(s16.channels[0][delay:], got.channels[0]), 2.0/32768, name)
+	}
+}
+
+// ffmpeg does not read free format, so mpg123 is the peer.
+func TestFreeFormatMP3AgreesWithMpg123(t *testing.T) {
+	source := filepath.Join(t.TempDir(), "a.wav")
+	run(t, clicks+" %", source)
+	for _, options := range []string{
+		"--resample 8 -b 11 -m m", "--resample 8 -b 200", "--resample 11.025 -b 21 -p", "--resample 16 -b 33 -m d",
+		"--resample 22.05 -b 75 -m f", "--resample 32 -b 640", "--resample 44.1 -b 100 -m s", "--resample 48 -b 401 -p",
+	} {
+		path := filepath.Join(t.TempDir(), "a.mp3")
+		run(t, "lame --quiet --freeformat "+options+" % %", source, path)
+		got := drain(audiofile.Open(path))
+		require.NoError(t, got.err, options)
+		assert.Empty(t, got.warnings, options)
+		want := run(t, "mpg123 -q -e f32 -s %", path)
+		if got.promised == -1 { // the frames are too small for a tag that gives the delay
+			want = want[1105*4*got.Channels:]
+		}
+		requireSame(t, want, got, 1e-5, options)
 	}
 }
 

@@ -49,10 +49,21 @@ func (d *Decoder) Decode(dst []float32, h Header, frame []byte) (_ []float32, ok
 				clear(c.spectrum[:])
 				*g = granule{}
 			}
-			c.synthesize(dst[had+ch:], h.Channels, &c.spectrum, g.blockType, d.bands[g.kind])
+			c.synthesize(dst[had+ch:], h.Channels, &c.spectrum, g.blockType, d.normalSubbands(g), d.bands[g.kind])
 		}
 	}
 	return dst, ok
+}
+
+// normalSubbands returns how many of the lowest subbands take the normal window
+// in place of the granule's own.
+func (d *Decoder) normalSubbands(g *granule) int {
+	if !g.mixed {
+		return 0
+	}
+	bands := d.bands[mixedBlock]
+	firstShort := slices.IndexFunc(bands, func(b band) bool { return b.window != longWindow })
+	return bands[firstShort].start / subbandSamples
 }
 
 // Lose tells that frames are missing before the next.
@@ -95,6 +106,7 @@ type granule struct {
 	globalGain   int
 	compress     int
 	blockType    int
+	mixed        bool // the lowest subbands use the normal window, whatever the block type
 	kind         blockKind
 	tables       [3]int
 	regionBands  [2]int // of the first two tables, in block type 0
@@ -140,8 +152,11 @@ func (g *granule) read(r *bitReader, h Header) (ok bool) {
 	switched := r.read(1) == 1
 	if switched {
 		g.blockType = r.read(2)
-		if mixed := r.read(1); g.blockType == shortType {
-			g.kind = shortBlock + blockKind(mixed)
+		g.mixed = r.read(1) == 1
+		if g.blockType == shortType {
+			if g.kind = shortBlock; g.mixed {
+				g.kind = mixedBlock
+			}
 		}
 		g.tables = [3]int{r.read(5), r.read(5)}
 		g.windowGain = [3]int{r.read(3), r.read(3), r.read(3)}

@@ -21,7 +21,7 @@ type filterBank struct {
 }
 
 // synthesize writes 576 samples to every stride-th place of dst.
-func (f *filterBank) synthesize(dst []float32, stride int, spectrum *[granuleSamples]float32, blockType int, bands []band) {
+func (f *filterBank) synthesize(dst []float32, stride int, spectrum *[granuleSamples]float32, blockType, normalSubbands int, bands []band) {
 	t := bankTables()
 	longSubbands := interleaveWindows(spectrum, bands) / subbandSamples
 	for edge := subbandSamples; edge < longSubbands*subbandSamples; edge += subbandSamples {
@@ -33,7 +33,7 @@ func (f *filterBank) synthesize(dst []float32, stride int, spectrum *[granuleSam
 	var slots [subbandSamples][subbands]float32
 	for sb := range subbands {
 		shape := blockType
-		if shape == shortType && sb < longSubbands {
+		if sb < normalSubbands {
 			shape = 0
 		}
 		var out [transformRow]float32

@@ -1,9 +1,9 @@
 // Package layer3 decodes MP3 frames: MPEG-1, MPEG-2 and MPEG-2.5 Layer III.
 //
 // It exists because telephone recordings are mostly at 8 to 12 kHz, which is
-// MPEG-2.5, and the Go library for MP3 does not read that. Its output is tested
-// against ffmpeg's. It does not read the free bit rate, check a frame's optional
-// CRC or undo emphasis.
+// MPEG-2.5, and the Go library for MP3 does not read that. It follows ISO/IEC
+// 11172-3 and 13818-3, and its output is tested against ffmpeg's and mpg123's. It
+// does not check a frame's optional CRC or undo emphasis.
 package layer3
 
 // HeaderBytes is the size of a frame's header.
@@ -17,14 +17,17 @@ type Header struct {
 	Layer    int // 2 or 3; only 3 can be decoded
 	RateHz   int
 	Channels int
-	Bytes    int // of the whole frame
+	// Bytes is the size of the whole frame. In free format the header does not give
+	// it, and it is zero.
+	Bytes   int
+	Padding int // the byte, if any, by which this frame is longer than others of its bit rate
 
 	lowRate            bool // MPEG-2 or 2.5
 	hasCRC             bool
 	midSide, intensity bool
 }
 
-// Bit rates in kb/s, by index.
+// Bit rates in kb/s, by index (11172-3 and 13818-3, 2.4.2.3). Index 0 is free format.
 var (
 	lowRateKbps = [15]int{0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160}
 	layer3Kbps  = [15]int{0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320}
@@ -43,7 +46,7 @@ func ParseHeader(b []byte) (Header, bool) {
 	}
 	version, bitRate, rate, mode := b[1]>>3&3, b[2]>>4, b[2]>>2&3, b[3]>>6
 	h := Header{Layer: 4 - int(b[1]>>1&3), Channels: 2, lowRate: version != mpeg1, hasCRC: b[1]&1 == 0}
-	if version == reservedVersion || h.Layer != 2 && h.Layer != 3 || bitRate == 0 || bitRate == 15 || rate == 3 {
+	if version == reservedVersion || h.Layer != 2 && h.Layer != 3 || bitRate == 15 || rate == 3 {
 		return Header{}, false
 	}
 	h.RateHz = [3]int{44100, 48000, 32000}[rate] / [4]int{4, 0, 2, 1}[version]
@@ -59,9 +62,14 @@ func ParseHeader(b []byte) (Header, bool) {
 	} else if h.Layer == 2 {
 		kbps = layer2Kbps[bitRate]
 	}
-	h.Bytes = h.Samples()/8*1000*kbps/h.RateHz + int(b[2]>>1&1)
+	if h.Padding = int(b[2] >> 1 & 1); kbps != 0 {
+		h.Bytes = h.BytesAt(kbps) + h.Padding
+	}
 	return h, true
 }
+
+// BytesAt returns the size of such a frame at a bit rate, without padding.
+func (h Header) BytesAt(kbps int) int { return h.Samples() / 8 * 1000 * kbps / h.RateHz }
 
 // Samples returns the number of samples in each channel of the frame.
 func (h Header) Samples() int {

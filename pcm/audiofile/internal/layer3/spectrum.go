@@ -81,6 +81,8 @@ func (c *channel) readFactors(r *bitReader, h Header, g *granule, arePositions b
 			if g.reuse&(8>>group) == 0 {
 				c.factors[i] = r.read(bits[group])
 			}
+			// At the lower rates, the highest value that the bits can hold marks a band
+			// that is not in intensity stereo (13818-3 2.4.3.2).
 			c.factorLimit[i] = 7
 			if h.lowRate {
 				c.factorLimit[i] = max(1, 1<<bits[group]-1)

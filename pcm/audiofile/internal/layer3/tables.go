@@ -1,11 +1,15 @@
 package layer3
 
-// The constants of the format. Their values were taken from
-// github.com/hajimehoshi/go-mp3, and are arranged differently here.
+// The constants of the format. "11172-3" is ISO/IEC 11172-3:1993, MPEG-1 audio, and
+// "13818-3" is ISO/IEC 13818-3:1998, which adds the rates from 16 to 24 kHz. The
+// rates from 8 to 12 kHz are MPEG-2.5, an extension by Fraunhofer IIS that no ISO
+// standard covers. Values that github.com/hajimehoshi/go-mp3 also has were
+// transcribed from there.
 
-// codeBooks holds the Huffman codes by table number, in rising order of code
-// word, from which and their lengths the words follow. An entry is 0xLLXY: a
-// length, and the pair of values (in tables 32 and 33, Y is four one-bit values).
+// codeBooks holds the Huffman codes of 11172-3 Table B.7 by table number, in rising
+// order of code word, from which and their lengths the words follow. An entry is
+// 0xLLXY: a length, and the pair of values. Numbers 32 and 33 are the standard's
+// tables A and B, in which Y is four one-bit values.
 var codeBooks = [34][]uint16{
 	1: {0x0311, 0x0301, 0x0210, 0x0100},
 	2: {0x0622, 0x0602, 0x0512, 0x0521, 0x0520, 0x0311, 0x0301, 0x0310, 0x0100},
@@ -130,7 +134,8 @@ var codeBooks = [34][]uint16{
 }
 
 // prototype is the first half of the symmetric low-pass filter behind the
-// synthesis filter bank, in units of 2⁻¹⁶.
+// synthesis filter bank, in units of 2⁻¹⁶. It is the window D[i] of 11172-3 Table
+// B.3, with the sign of every second run of 64 reversed.
 var prototype = [257]int32{
 	0, -1, -1, -1, -1, -1, -1, -2, -2, -2, -2, -3, -3, -4, -4, -5,
 	-5, -6, -7, -7, -8, -9, -10, -11, -13, -14, -16, -17, -19, -21, -24, -26,
@@ -151,7 +156,10 @@ var prototype = [257]int32{
 	75038,
 }
 
-// bandWidths gives the scale factor bands of long and short blocks at each rate.
+// bandWidths gives the scale factor bands of long and short blocks at each rate:
+// 11172-3 Table B.8 from 32 kHz, and 13818-3 Table B.2 from 16 to 24 kHz. MPEG-2.5
+// uses the 16 kHz bands at 11.025 and 12 kHz. At 8 kHz it has a table of its own,
+// whose lower bands have twice as many lines, and so span the same frequencies.
 var bandWidths = map[int]struct{ long, short []int }{
 	8000:  {[]int{12, 12, 12, 12, 12, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 76, 90, 2, 2, 2, 2, 2}, []int{8, 8, 8, 12, 16, 20, 24, 28, 36, 2, 2, 2, 26}},
 	11025: {[]int{6, 6, 6, 6, 6, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 38, 46, 52, 60, 68, 58, 54}, []int{4, 4, 4, 6, 8, 10, 12, 14, 18, 24, 30, 40, 18}},
@@ -164,18 +172,22 @@ var bandWidths = map[int]struct{ long, short []int }{
 	48000: {[]int{4, 4, 4, 4, 4, 4, 6, 6, 6, 8, 10, 12, 16, 18, 22, 28, 34, 40, 46, 54, 54, 192}, []int{4, 4, 4, 4, 6, 6, 10, 12, 14, 16, 20, 26, 66}},
 }
 
-// preemphasis is added to the scale factors of long bands when a granule asks.
+// preemphasis is added to the scale factors of long bands when a granule asks
+// (pretab, 11172-3 Table B.6).
 var preemphasis = [22]int{11: 1, 1, 1, 1, 2, 2, 3, 3, 3, 2}
 
-// linBits is the number of bits that follow a value of 15, by table number.
+// linBits is the number of bits that follow a value of 15, by table number
+// (11172-3 Table B.7).
 var linBits = [32]int{16: 1, 2, 3, 4, 6, 8, 10, 13, 4, 5, 6, 7, 8, 9, 11, 13}
 
-// aliasCoefficients define the butterflies between neighbouring subbands.
+// aliasCoefficients define the butterflies between neighbouring subbands
+// (11172-3 Table B.9).
 var aliasCoefficients = [8]float64{-0.6, -0.535, -0.33, -0.185, -0.095, -0.041, -0.0142, -0.0037}
 
 // Scale factors come in four groups, each with its own number of bits. These are
-// the sizes of the groups in long, short and mixed blocks: for MPEG-1, and for
-// the six ranges of the field scalefac_compress at the lower rates.
+// the sizes of the groups in long, short and mixed blocks: for MPEG-1 (11172-3
+// 2.4.2.7), and for the six ranges of the field scalefac_compress at the lower rates
+// (nr_of_sfb, 13818-3 2.4.3.2).
 var (
 	groupsMPEG1   = [3][4]int{{6, 5, 5, 5}, {9, 9, 6, 12}, {8, 9, 6, 12}}
 	groupsLowRate = [6][3][4]int{
@@ -188,7 +200,8 @@ var (
 	}
 )
 
-// factorBitsMPEG1 gives the bits of the first two and the last two groups, by scalefac_compress.
+// factorBitsMPEG1 gives the bits of the first two and the last two groups, by
+// scalefac_compress (slen1 and slen2, 11172-3 2.4.2.7).
 var factorBitsMPEG1 = [16][2]int{
 	{0, 0}, {0, 1}, {0, 2}, {0, 3}, {3, 0}, {1, 1}, {1, 2}, {1, 3}, {2, 1}, {2, 2}, {2, 3}, {3, 1}, {3, 2}, {3, 3}, {4, 2}, {4, 3},
 }
