@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 )
 
 // A foreign is a kind of recording that only ffmpeg reads. The parsers return
@@ -20,94 +19,77 @@ type foreign struct {
 
 func (f *foreign) Error() string { return f.what }
 
-// open decodes in with ffmpeg, which writes AU because that may be of any length.
+// open decodes in with one ffmpeg process for each audio track.
 func (f *foreign) open(in *input) (*Reader, error) {
 	program, err := exec.LookPath("ffmpeg")
 	if err != nil {
 		return nil, fmt.Errorf("%s %w", f.what, ErrNeedsFFmpeg)
 	}
-	p := &ffmpegDecoder{what: f.what, in: in}
-	stdout, err := p.start(program, f.demuxer)
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("running ffmpeg on %s: %w", f.what, err), p.close())
+	src := &ffmpegSource{foreign: f, in: in}
+	d := &trackMerger{}
+	r := &Reader{in: in, frames: unknown, decoder: d, closers: []func() error{d.close, src.close}}
+	if r.format, err = d.start(program, src); err != nil {
+		return nil, errors.Join(err, r.Close())
 	}
-	output := newInput(stdout)
-	if len(output.ahead(1)) == 0 {
-		if err := p.finish(); err != nil {
-			return nil, errors.Join(err, p.close())
-		}
-	}
-	r, err := readAU(output)
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", f.what, err), p.close())
-	}
-	p.decoder = r.decoder
-	r.in, r.decoder, r.format.Encoding, r.closers = in, p, "ffmpeg", []func() error{p.close}
 	return r, nil
 }
 
-// An ffmpegDecoder reads the output of an ffmpeg process.
-type ffmpegDecoder struct {
-	decoder
-	what      string
-	in        *input
-	cmd       *exec.Cmd
-	wait      func() error
-	complaint firstLine
-	feedErr   chan error // of reading a piped input
-	spool     string     // a temporary file to remove
+// An ffmpegSource is where ffmpeg and ffprobe read a recording: a file, or else
+// their standard input.
+type ffmpegSource struct {
+	*foreign
+	in      *input
+	path    string
+	pipe    *replayPipe // if there is no path
+	spooled bool        // path is a temporary file
 }
 
-func (p *ffmpegDecoder) start(program, demuxer string) (io.Reader, error) {
-	url, feed, err := p.source(demuxer)
+// locate sets the path or the pipe.
+func (s *ffmpegSource) locate() error {
+	if path, ok := pathOf(s.in.file); ok {
+		s.path = path
+		return nil
+	}
+	whole, err := s.in.fromStart()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	// With the container and the one protocol stated, neither a file's name nor
-	// its content (a playlist, say) can make ffmpeg open anything else.
-	protocol, _, _ := strings.Cut(url, ":")
-	p.cmd = exec.Command(program, "-nostdin", "-v", "error", "-protocol_whitelist", protocol, "-f", demuxer, "-i", url,
-		"-map", "0:a:0", "-map_metadata", "-1", "-c:a", "pcm_f32be", "-f", "au", "pipe:1")
-	p.cmd.Stderr = &p.complaint
-	stdin, err := p.cmd.StdinPipe()
-	if err != nil {
-		return nil, err
+	s.pipe = newReplayPipe(whole)
+	if s.demuxer == "mov" || s.demuxer == "caf" {
+		return s.spool() // these keep their index at the end
 	}
-	stdout, err := p.cmd.StdoutPipe()
-	if err != nil {
-		return nil, err
-	}
-	if err := p.cmd.Start(); err != nil {
-		return nil, err
-	}
-	p.wait, p.feedErr = sync.OnceValue(p.cmd.Wait), make(chan error, 1)
-	// Package exec would do this copying, but Wait would then hang on an idle pipe.
-	go func() {
-		defer stdin.Close()
-		source := &stickyReader{r: feed}
-		_, _ = io.Copy(stdin, source) // ffmpeg's exit status tells why it stopped listening
-		p.feedErr <- source.failure()
-	}()
-	return struct{ io.Reader }{stdout}, nil
+	return nil
 }
 
-// source returns where ffmpeg is to read, and what to send to its standard input.
-func (p *ffmpegDecoder) source(demuxer string) (url string, feed io.Reader, err error) {
-	if path, ok := pathOf(p.in.file); ok {
-		return "file:" + path, strings.NewReader(""), nil
-	}
-	feed, err = p.in.fromStart()
-	if err != nil || demuxer != "mov" && demuxer != "caf" {
-		return "pipe:0", feed, err
-	}
-	// These keep their index at the end, and cannot be read from a pipe.
-	spool, err := os.CreateTemp("", "trunktone-*")
+// spool copies the pipe to a temporary file.
+func (s *ffmpegSource) spool() error {
+	file, err := os.CreateTemp("", "trunktone-*")
 	if err != nil {
-		return "", nil, err
+		return fmt.Errorf("%s from a pipe needs a temporary file: %w", s.what, err)
 	}
-	p.spool = spool.Name()
-	_, err = io.Copy(spool, feed)
-	return "file:" + p.spool, strings.NewReader(""), errors.Join(err, spool.Close())
+	s.path, s.spooled = file.Name(), true
+	_, err = io.Copy(file, s.pipe)
+	return errors.Join(err, file.Close())
+}
+
+// arguments are those that name the input. With the container and the one protocol
+// stated, neither a file's name nor its content (a playlist, say) can make ffmpeg
+// open anything else.
+func (s *ffmpegSource) arguments() []string {
+	if s.path == "" {
+		return []string{"-v", "error", "-protocol_whitelist", "pipe", "-f", s.demuxer, "-i", "pipe:0"}
+	}
+	return []string{"-v", "error", "-protocol_whitelist", "file", "-f", s.demuxer, "-i", "file:" + s.path}
+}
+
+func (s *ffmpegSource) close() error {
+	if s.pipe != nil {
+		s.pipe.stop()
+	}
+	if s.spooled {
+		return os.Remove(s.path)
+	}
+	return nil
 }
 
 // pathOf returns a path by which another process can open file.
@@ -124,60 +106,59 @@ func pathOf(file *os.File) (string, bool) {
 	return path, openedErr == nil && namedErr == nil && os.SameFile(opened, named)
 }
 
-func (p *ffmpegDecoder) next() ([]float32, error) {
-	samples, err := p.decoder.next()
-	if errors.Is(err, io.EOF) {
-		if err := p.finish(); err != nil {
-			return nil, err
+// A replayPipe lets ffprobe read the start of a pipe, and then ffmpeg all of it. It
+// reads on a goroutine of its own, so that an idle pipe holds up neither.
+type replayPipe struct {
+	chunks  chan []byte
+	err     error // why chunks was closed
+	stopped chan struct{}
+	unread  []byte
+}
+
+func newReplayPipe(src io.Reader) *replayPipe {
+	p := &replayPipe{chunks: make(chan []byte), stopped: make(chan struct{})}
+	go func() {
+		defer close(p.chunks)
+		for buf := make([]byte, bufferBytes); p.err == nil; {
+			var n int
+			n, p.err = src.Read(buf)
+			select {
+			case p.chunks <- append([]byte(nil), buf[:n]...):
+			case <-p.stopped:
+				p.err = io.EOF
+			}
+		}
+	}()
+	return p
+}
+
+// preview copies the start of the pipe to dst until done is closed, and keeps it
+// to be read again.
+func (p *replayPipe) preview(dst io.Writer, done <-chan struct{}) {
+	const most = 8 << 20 // more than ffprobe looks at
+	for len(p.unread) < most {
+		select {
+		case chunk, open := <-p.chunks:
+			p.unread = append(p.unread, chunk...)
+			if _, err := dst.Write(chunk); err != nil || !open {
+				return
+			}
+		case <-done:
+			return
 		}
 	}
-	return samples, err
 }
 
-// finish waits for ffmpeg after its output has ended, and tells how it fared.
-func (p *ffmpegDecoder) finish() error {
-	err := p.wait()
-	select {
-	case err := <-p.feedErr:
-		if err != nil {
-			return err
+func (p *replayPipe) Read(b []byte) (int, error) {
+	for len(p.unread) == 0 {
+		var open bool
+		if p.unread, open = <-p.chunks; !open {
+			return 0, p.err
 		}
-	default:
 	}
-	if err != nil {
-		return fmt.Errorf("ffmpeg could not decode %s: %q (%w)", p.what, p.complaint.String(), err)
-	}
-	// That complaint is about the byte of padding which sox counts as GSM audio.
-	if complaint := p.complaint.String(); complaint != "" && complaint != "Packet is too small" {
-		p.in.warn("the audio may be damaged: ffmpeg says %q", complaint)
-	}
-	return nil
+	n := copy(b, p.unread)
+	p.unread = p.unread[n:]
+	return n, nil
 }
 
-func (p *ffmpegDecoder) close() error {
-	if p.wait != nil {
-		_ = p.cmd.Process.Kill() // fails only if it has ended
-		_ = p.wait()             // reports the kill
-	}
-	if p.spool != "" {
-		return os.Remove(p.spool)
-	}
-	return nil
-}
-
-// firstLine keeps the start of what is written to it.
-type firstLine []byte
-
-func (l *firstLine) Write(b []byte) (int, error) {
-	const most = 300
-	*l = append(*l, b[:min(len(b), most-len(*l))]...)
-	return len(b), nil
-}
-
-func (l *firstLine) String() string {
-	line, _, _ := strings.Cut(string(*l), "\n")
-	if _, message, ok := strings.Cut(line, "] "); ok && line[0] == '[' {
-		line = message // without the address of ffmpeg's context
-	}
-	return strings.TrimSpace(line)
-}
+func (p *replayPipe) stop() { close(p.stopped) }

@@ -184,6 +184,9 @@ func TestOtherFormatsGoThroughFFmpeg(t *testing.T) {
 		}
 		run(t, command, source, made)
 		want := run(t, ffmpegDecodes, made)
+		if made == "a.wma" { // its first two frames give no audio, and their time is kept
+			want = append(make([]byte, 2*512*4), want...)
+		}
 		file, err := os.ReadFile(made)
 		require.NoError(t, err)
 		// As an argument to ffmpeg, this name would be an option, or two other files.

@@ -81,12 +81,14 @@ func (d *plainDecoder) next() ([]float32, error) {
 	d.layout.decode(samples, stored)
 	if d.layout.kind == kindFloat && clip(samples) && !d.clipped {
 		d.clipped = true
-		d.in.warn("some floating-point samples are past full scale, and were clipped")
+		d.in.warn(clippedWarning)
 	}
 	d.in.drop(len(stored))
 	d.done += int64(len(stored))
 	return samples, nil
 }
+
+const clippedWarning = "some floating-point samples are past full scale, and were clipped"
 
 // clip limits samples to full scale, and reports whether any were past it.
 func clip(samples []float32) (clipped bool) {
