@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
 	"maps"
@@ -39,6 +40,7 @@ var errNoRows = errors.New("the A/B log has no rows")
 func (d *decoder) scanLog(src io.Reader) (*hookLog, error) {
 	rows, err := ablog.Scan(src)
 	if len(rows.First) == 0 {
+		rows.Close()
 		return &hookLog{}, cmp.Or(err, errNoRows)
 	}
 	log := &hookLog{Log: rows, channels: map[int]*channelDecoder{}, starting: map[time.Duration]int{}}
@@ -58,7 +60,7 @@ func (d *decoder) scanLog(src io.Reader) (*hookLog, error) {
 	log.lastChannel = slices.Max(slices.Collect(maps.Keys(log.channels)))
 	var stop func()
 	log.pull, stop = iter.Pull2(rows.Changes)
-	log.closers = append(log.closers, stop)
+	log.closers = append(log.closers, stop, rows.Close)
 	log.advance()
 	return log, err
 }
@@ -108,13 +110,22 @@ func (d *decoder) readLog(ctx context.Context) error {
 	if err := d.openNumbered(0, log, d.pipeline); err != nil {
 		return err
 	}
-	d.begin("A/B log, "+plain.Count(len(log.channels), "channel"), log.lastChannel, log.End)
+	d.begin(log.describe(), log.lastChannel, log.End)
 	d.calls.paired = d.calls.paired || log.isOnePair()
 	log.warnBeside(d, 0)
 	if readErr == nil && log.endsIdle() {
 		log.End += d.pipeline.Hook.Limits.Disconnect
 	}
 	return cmp.Or(log.finish(ctx, d), readErr)
+}
+
+// describe names a logic analyser's columns, since its channel 0 is channel 1 here.
+func (log *hookLog) describe() string {
+	text := "A/B log, " + plain.Count(len(log.channels), "channel")
+	if n := len(log.Wires); n > 1 && log.Wires[0] != log.Wires[n-1] {
+		text += fmt.Sprintf(", from the columns %.40q to %.40q", log.Wires[0], log.Wires[n-1])
+	}
+	return text
 }
 
 // logBeside reads the log that goes with the audio, if there is one. Close it even
@@ -171,6 +182,9 @@ func (d *decoder) openNumbered(audioChannels int, log *hookLog, cfg pipeline.Con
 func (log *hookLog) warnBeside(d *decoder, audioChannels int) {
 	if log.Shift != 0 {
 		d.warnf("the A/B log's times were moved by %.3f s, to start at zero", log.Shift.Seconds())
+	}
+	for _, warning := range log.Warnings {
+		d.warnf("%s", warning)
 	}
 	for _, number := range log.unchanged {
 		d.warnf("the A/B log has no row for channel %d, which is taken to stay on-hook; if it was not logged, give channel %d a row at time 0", number, number-1)

@@ -15,6 +15,7 @@ import (
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/internal/link"
 	"github.com/trunktone/trunktone/internal/plain"
+	"github.com/trunktone/trunktone/internal/table"
 )
 
 const defaultALIAddress = "127.0.0.1:9110"
@@ -112,6 +113,9 @@ func (flags aliServeFlags) serve(ctx context.Context, stderr io.Writer) (err err
 	if lines := records.LossyLines(); len(lines) > 0 {
 		fmt.Fprintf(stderr, "warning: characters with no ASCII form will be sent as ? in %s, starting at line %d\n",
 			plain.Count(len(lines), "record"), lines[0])
+	}
+	if lines := records.CommentedLines(); len(lines) > 0 {
+		fmt.Fprintln(stderr, "warning:", table.CommentWarning(lines))
 	}
 	if cfg.AreaCodes == (cama.AreaCodes{}) {
 		fmt.Fprintln(stderr, "warning: without --area-codes, only ten-digit requests will find a record")

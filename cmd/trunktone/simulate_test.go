@@ -153,3 +153,11 @@ func TestSimulateNamesTheLineOfABadRow(t *testing.T) {
 	got := trunktone(t, "simulate", editedTown(t, [3]string{"psaps.csv", "alternate", "alternat"}))
 	assert.Contains(t, got.stderr, `the column "alternat" is not used`)
 }
+
+func TestSimulateWarnsOfARowThatStartsWithAHash(t *testing.T) {
+	got := trunktone(t, "simulate", editedTown(t, [3]string{"stations.csv", "143,", "# 143,"}, [3]string{"ali.csv", "312-555-0177", "# 312-555-0177"}))
+	assert.Equal(t, 0, got.status)
+	assert.Contains(t, got.stderr, "stations.csv: line 4 starts with # and is not read")
+	assert.Regexp(t, `ali.csv: line \d+ starts with #`, got.stderr)
+	assert.NotContains(t, got.stderr, "calls.csv", "its rows are commented out on purpose")
+}

@@ -52,7 +52,7 @@ type Records struct {
 	now              func() time.Time
 	headings, fields []string
 	rows             map[string]record
-	lossy            []int
+	lossy, commented []int
 }
 
 type record struct {
@@ -83,6 +83,10 @@ func ReadRecords(src io.Reader, cfg RecordsConfig) (*Records, error) {
 	}
 	if err := db.read(rows, cfg.AreaCodes); err != nil {
 		return nil, err
+	}
+	db.commented = rows.CommentedRows()
+	if len(db.rows) == 0 && len(db.commented) > 0 {
+		return nil, errors.New("the table has no records: " + table.CommentWarning(db.commented))
 	}
 	if len(db.rows) == 0 {
 		return nil, errors.New("the table has a header but no records")
@@ -174,6 +178,11 @@ func (db *Records) Len() int { return len(db.rows) }
 // LossyLines returns the lines of the table that hold characters with no ASCII
 // form, which are sent as "?".
 func (db *Records) LossyLines() []int { return slices.Clone(db.lossy) }
+
+// CommentedLines returns the lines that were passed over as comments because they
+// start with #, but that look like records, as "# 1 Pizza,312-555-0142" does. Tell
+// the user, since those callers have no address. It lists the first thousand.
+func (db *Records) CommentedLines() []int { return slices.Clone(db.commented) }
 
 var defaultLayout = template.Must(template.New("default").Parse(DefaultLayout))
 

@@ -65,3 +65,15 @@ func FuzzRecords(f *testing.F) {
 		}
 	})
 }
+
+func TestARecordThatStartsWithAHashIsNotLostInSilence(t *testing.T) {
+	const table = "name,number,address\n# 1 Pizza,312-555-0142,12 Elm St\n"
+	_, err := ReadRecords(strings.NewReader(table), RecordsConfig{})
+	require.ErrorContains(t, err, "line 2 starts with #")
+
+	db, err := ReadRecords(strings.NewReader(table+"'# 2 Pizza,312-555-0143,14 Elm St\n"), RecordsConfig{})
+	require.NoError(t, err)
+	require.Equal(t, []int{2}, db.CommentedLines())
+	text, _ := db.Lookup("3125550143", Request{})
+	require.Contains(t, text, "NAME: # 2 Pizza")
+}

@@ -5,19 +5,22 @@ import (
 	"time"
 )
 
+// changesToJudge are enough to tell whether a log was polled.
+const changesToJudge = 1 << 14
+
 // A pollMeter tells a polled log from a log of changes, which may also repeat its
 // states now and then.
 type pollMeter struct {
 	repeats      int
 	repeatTime   float64 // their sum, in nanoseconds
 	changes      int
-	beforeChange []time.Duration // the time since the row before, for the first fewChanges
+	beforeChange []time.Duration // the time since the row before, for the first changesToJudge
 }
 
 func (p *pollMeter) add(sinceLast time.Duration, changed bool) {
 	if !changed {
 		p.repeats, p.repeatTime = p.repeats+1, p.repeatTime+float64(sinceLast)
-	} else if p.changes++; p.changes <= fewChanges {
+	} else if p.changes++; p.changes <= changesToJudge {
 		p.beforeChange = append(p.beforeChange, sinceLast)
 	}
 }

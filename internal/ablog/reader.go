@@ -1,6 +1,7 @@
 // Package ablog reads and writes the A/B log: CSV with the columns time (in
-// seconds), channel (from 1), a and b, and optionally c and d, with one row for
-// each change or each poll.
+// seconds), channel (from 1) and a, and optionally b, c and d, with one row for
+// each change or each poll. It also reads a logic analyser's export, which has a
+// column for each wire.
 //
 // Rows come in order of time, or one channel after another with each in order
 // of time. Any other step back is an error. A log that starts before zero, as a
@@ -13,7 +14,9 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"math"
+	"maps"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -29,30 +32,23 @@ const (
 
 	// A first time later than unixTime is a date and not a time since the start.
 	unixTime = 10 * 365 * 24 * time.Hour
-	// latest leaves room in a time.Duration for the difference of any two times.
-	latest = 4e9 * time.Second
 )
-
-var units = map[string]time.Duration{
-	"": time.Second, "s": time.Second, "sec": time.Second, "secs": time.Second, "seconds": time.Second,
-	"ms": time.Millisecond, "msec": time.Millisecond, "milliseconds": time.Millisecond,
-	"us": time.Microsecond, "µs": time.Microsecond, "μs": time.Microsecond, "microseconds": time.Microsecond,
-	"ns": time.Nanosecond, "nanoseconds": time.Nanosecond,
-}
 
 var bits = [...]struct {
 	column string
 	bit    supervision.State
 }{{"a", supervision.BitA}, {"b", supervision.BitB}, {"c", supervision.BitC}, {"d", supervision.BitD}}
 
+func timeColumn() table.Column {
+	return table.Column{Name: "time", Aliases: []string{"t", "timestamp", "seconds", "elapsed"}, Units: slices.Collect(maps.Keys(units))}
+}
+
+var channelColumn = table.Column{Name: "channel", Aliases: []string{"ch", "chan", "timeslot", "slot"}}
+
 func config() table.Config {
-	clock := table.Column{Name: "time", Aliases: []string{"t", "timestamp", "seconds", "elapsed"}}
-	for unit := range units {
-		clock.Units = append(clock.Units, unit)
-	}
-	columns := []table.Column{clock, {Name: "channel", Aliases: []string{"ch", "chan", "timeslot", "slot"}}}
+	columns := []table.Column{timeColumn(), channelColumn}
 	for i, b := range bits {
-		columns = append(columns, table.Column{Name: b.column, Aliases: []string{b.column + " bit", "bit " + b.column}, Optional: i >= 2})
+		columns = append(columns, table.Column{Name: b.column, Aliases: []string{b.column + " bit", "bit " + b.column}, Optional: i > 0})
 	}
 	return table.Config{Columns: columns}
 }
@@ -61,13 +57,13 @@ func config() table.Config {
 // whose header has only some of the columns is, so that [Scan] can say
 // which it lacks.
 func Sniff(head []byte) bool {
-	_, err := table.NewReader(bytes.NewReader(head[:min(len(head), SniffLen)]), config())
+	_, err := newReader(bytes.NewReader(head[:min(len(head), SniffLen)]))
 	if e, ok := errors.AsType[*table.HeaderError](err); ok {
 		// Audio can hold two short headings by chance.
 		return len(e.Found) >= 3 || len(e.Found) == 2 && e.Line == 1 && e.Found[0] == "time"
 	}
-	_, clash := errors.AsType[*table.Error](err)
-	return err == nil || clash
+	_, faulty := errors.AsType[*table.Error](err)
+	return err == nil || faulty
 }
 
 // A Record is one row of a log.
@@ -78,9 +74,11 @@ type Record struct {
 
 // A reader reads a log a row at a time.
 type reader struct {
-	table *table.Reader
-	unit  time.Duration
-	shift time.Duration
+	table   *table.Reader
+	wires   *wires // nil unless there is a column for each wire
+	clock   clock
+	shift   time.Duration
+	records []Record
 
 	seen     map[int]bool
 	last     Record
@@ -91,83 +89,126 @@ type reader struct {
 	interleaved bool
 }
 
-// newReader reads as far as the header.
+// newReader reads as far as the header. A file with no header for a row of each
+// channel is read again from its start, as a logic analyser's.
 func newReader(src io.Reader) (*reader, error) {
-	t, err := table.NewReader(src, config())
+	start := &recorder{src: src}
+	t, err := table.NewReader(start, config())
+	r := &reader{table: t, seen: map[int]bool{}}
+	if _, lacking := errors.AsType[*table.HeaderError](err); lacking {
+		if other := r.openWires(io.MultiReader(&start.kept, src)); !errors.Is(other, errNoWires) {
+			return r, other
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
-	unit, ok := units[t.Unit("time")]
-	if !ok {
-		return nil, &table.Error{Line: t.HeaderLine(), Column: "time unit", Value: t.Unit("time"), Problem: "is not known: use s, ms, us or ns"}
-	}
-	return &reader{table: t, unit: unit, seen: map[int]bool{}}, nil
+	start.off = true
+	r.clock, err = clockOf(t)
+	return r, err
 }
 
-// read returns the next row, or io.EOF. Time never runs backwards within a
-// channel, but starts again with each channel of a log that is sorted by them.
-func (r *reader) read() (Record, error) {
-	row, err := r.table.Read()
+// A recorder keeps what is read through it, until it is turned off.
+type recorder struct {
+	src  io.Reader
+	kept bytes.Buffer
+	off  bool
+}
+
+func (r *recorder) Read(p []byte) (int, error) {
+	n, err := r.src.Read(p)
+	if !r.off {
+		r.kept.Write(p[:n])
+	}
+	return n, err
+}
+
+// read returns the next row, as a record for each channel in it, or io.EOF. They are
+// valid until the next call. Time never runs backwards within a channel, but starts
+// again with each channel of a log that is sorted by them.
+func (r *reader) read() ([]Record, error) {
+	row, err := r.nextRow()
 	if err != nil {
-		return Record{}, err
+		return nil, err
 	}
-	var rec Record
-	if rec.At, err = r.time(row); err != nil {
-		return Record{}, err
+	at, err := r.clock.read(row)
+	if err != nil {
+		return nil, err
 	}
-	if rec.Channel, err = row.Int("channel"); err != nil {
-		return Record{}, err
+	if r.lastLine == 0 && (at < 0 || at > unixTime) {
+		r.shift = -at
 	}
-	if rec.Channel < 1 || rec.Channel > MaxChannel {
-		return Record{}, row.Errorf("channel", "is out of range: number the channels from 1 to %d", MaxChannel)
+	if r.records, err = r.states(r.records[:0], row); err != nil {
+		return nil, err
 	}
-	if rec.State, err = state(row); err != nil {
-		return Record{}, err
+	for i := range r.records {
+		r.records[i].At = at + r.shift
 	}
+	rec := r.records[0]
 	if err := r.checkOrder(row, rec); err != nil {
-		return Record{}, err
+		return nil, err
 	}
 	r.seen[rec.Channel], r.last, r.lastLine = true, rec, row.Line
-	return rec, nil
+	return r.records, nil
 }
 
-func (r *reader) time(row table.Row) (time.Duration, error) {
-	v, err := row.Float("time")
+func (r *reader) nextRow() (table.Row, error) {
+	if r.wires != nil && r.lastLine == 0 {
+		return r.wires.firstRow, nil
+	}
+	return r.table.Read()
+}
+
+// states appends a record with no time for each channel in a row.
+func (r *reader) states(dst []Record, row table.Row) ([]Record, error) {
+	if r.wires != nil {
+		return r.wires.states(dst, row)
+	}
+	channel, err := row.Int("channel")
 	if err != nil {
-		if strings.Contains(row.Text("time"), ":") {
-			err = row.Errorf("time", "is a time of day: give seconds from the start, such as 1.25")
-		}
-		return 0, err
+		return nil, err
 	}
-	if v *= float64(r.unit); math.Abs(v) > float64(latest) {
-		return 0, row.Errorf("time", `is too large: if it is not in seconds, put the unit in the heading, as in "time [ms]"`)
+	if channel < 1 || channel > MaxChannel {
+		return nil, row.Errorf("channel", "is out of range: number the channels from 1 to %d", MaxChannel)
 	}
-	// A float64 holds Unix time only to a fraction of a microsecond.
-	t := time.Duration(v).Round(time.Microsecond)
-	if r.lastLine == 0 && (t < 0 || t > unixTime) {
-		r.shift = -t
-	}
-	return t + r.shift, nil
+	rec := Record{Channel: channel}
+	rec.State, err = state(r.table, row)
+	return append(dst, rec), err
 }
 
-func state(row table.Row) (supervision.State, error) {
+const notABit = "is not a bit: write 0 or 1"
+
+// state reads the columns a to d. Where there is none, B repeats A, C repeats A, and
+// D repeats B.
+func state(t *table.Reader, row table.Row) (supervision.State, error) {
 	var s supervision.State
 	for i, b := range bits {
-		switch text := strings.ToLower(row.Text(b.column)); {
-		case text == "" && i >= 2:
-			s |= s >> 2 & b.bit // C repeats A, and D repeats B
-		case text == "1", text == "true", text == "high", text == "h":
+		text := row.Text(b.column)
+		set, ok := parseBit(text)
+		switch {
+		case i == 1 && !t.Has(b.column):
+			s |= s >> 1 & b.bit
+		case i >= 2 && text == "":
+			s |= s >> 2 & b.bit
+		case !ok:
+			return 0, row.Errorf(b.column, notABit)
+		case set:
 			s |= b.bit
-		case text == "0", text == "false", text == "low", text == "l":
-		default:
-			v, err := row.Float(b.column)
-			if err != nil || v != 0 && v != 1 {
-				return 0, row.Errorf(b.column, "is not a bit: write 0 or 1")
-			}
-			s |= b.bit * supervision.State(v)
 		}
 	}
 	return s, nil
+}
+
+func parseBit(text string) (set, ok bool) {
+	switch strings.ToLower(text) {
+	case "1", "true", "high", "h":
+		return true, true
+	case "0", "false", "low", "l":
+		return false, true
+	}
+	// A spreadsheet or a data frame may write 1.0, or 1,0.
+	v, err := strconv.ParseFloat(strings.Replace(strings.TrimPrefix(text, "'"), ",", ".", 1), 64)
+	return v == 1, err == nil && (v == 0 || v == 1)
 }
 
 func (r *reader) checkOrder(row table.Row, rec Record) error {

@@ -26,6 +26,7 @@ type lines struct {
 	scanner *bufio.Scanner
 	number  int
 	afterCR bool
+	again   *string // a line that was put back
 }
 
 func newLines(src io.Reader, encodingName string) (*lines, error) {
@@ -97,7 +98,14 @@ func (l *lines) cut(data []byte, atEOF bool) (advance int, line []byte, err erro
 	return 0, nil, nil
 }
 
+// unread puts back the line that was read last.
+func (l *lines) unread(text string) { l.again = &text }
+
 func (l *lines) next() (string, error) {
+	if text := l.again; text != nil {
+		l.again = nil
+		return *text, nil
+	}
 	if l.scanner.Scan() {
 		l.number++
 		// Joined files have a mark in the middle, and DOS ends a file with ^Z.
@@ -137,6 +145,11 @@ func split(cells []string, text string, separator byte, more func() (string, err
 		cells = cells[:len(cells)-1]
 	}
 	return cells, nil
+}
+
+// splitLine is split for a row that must be on one line.
+func splitLine(text string, separator byte) ([]string, error) {
+	return split(nil, text, separator, func() (string, error) { return "", io.EOF })
 }
 
 // blank includes the invisible characters that come with pasted text.

@@ -38,7 +38,7 @@ func (row Row) cell(i int) string {
 	if len(s) > 2 && strings.HasPrefix(s, `="`) && strings.HasSuffix(s, `"`) {
 		return s[2 : len(s)-1]
 	}
-	if len(s) > 1 && s[0] == '\'' && strings.IndexByte(formulaStarts, s[1]) >= 0 {
+	if len(s) > 1 && s[0] == '\'' && strings.IndexByte(formulaStarts+"#", s[1]) >= 0 {
 		return s[1:]
 	}
 	return s
@@ -48,8 +48,8 @@ func (row Row) cell(i int) string {
 // name, in the file's order. Set Config.Others to use it.
 func (row Row) Others() iter.Seq2[string, string] {
 	return func(yield func(heading, text string) bool) {
-		for i, heading := range row.r.headings {
-			if row.r.columnAt(i) == "" && !yield(heading, row.cell(i)) {
+		for _, i := range row.r.others {
+			if !yield(row.r.headings[i], row.cell(i)) {
 				return
 			}
 		}

@@ -5,7 +5,7 @@
 // first lines, and from it the separator: comma, semicolon, tab or bar, or what
 // a "sep=" line says. Headings may come in any case and order, under an alias,
 // and with a unit, as in "Time [s]". Titles, comments, empty rows and repeats of
-// the header are passed over. Lines end in LF, CRLF or CR. It holds one row at
+// the header are passed over, but see [Reader.CommentedRows]. Lines end in LF, CRLF or CR. It holds one row at
 // a time, of at most 64 KB.
 //
 // Text is UTF-8, or UTF-16 or UTF-32 where the bytes show it. A legacy code page
@@ -32,6 +32,8 @@ type Column struct {
 	// Units may follow the heading without brackets, as in "time_ms".
 	Units    []string
 	Optional bool
+	// NoHash says that no value starts with #, so a row that does is surely a comment.
+	NoHash bool
 }
 
 // A Config says what to read.
@@ -43,6 +45,10 @@ type Config struct {
 	// Encoding names the code page, such as "windows-1252", of a file that does
 	// not show itself to be Unicode.
 	Encoding string
+	// IsData, if set, finds the header by what follows it, as suits an instrument's
+	// export, whose headings may be anything. The header is the line above the first
+	// row that passes, and may lack any column or be missing.
+	IsData func(cells []string) bool
 }
 
 // An Error is a fault at one line of a file.
@@ -76,6 +82,9 @@ type Reader struct {
 	header
 	cells   []string
 	decimal byte // the mark that numbers have used so far, or zero
+
+	others        []int // the columns that cfg does not name
+	commentedRows []int
 }
 
 // NewReader reads as far as the header. If there is none with every column that
@@ -85,11 +94,20 @@ func NewReader(src io.Reader, cfg Config) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	h, err := findHeader(lines, cfg.Columns)
+	find := findHeader
+	if cfg.IsData != nil {
+		find = findHeaderAboveData
+	}
+	h, err := find(lines, cfg)
 	if err != nil {
 		return nil, err
 	}
 	r := &Reader{cfg: cfg, lines: lines, header: h}
+	for i := range h.headings {
+		if h.columnAt(i) == "" {
+			r.others = append(r.others, i)
+		}
+	}
 	if cfg.Others {
 		if i := slices.IndexFunc(h.headings, garbled); i >= 0 {
 			return nil, &Error{h.line, "heading", h.headings[i], notUnicode}
@@ -110,6 +128,17 @@ func (r *Reader) Unit(column string) string { return r.found[column].unit }
 // HeaderLine returns the number of the line that holds the header.
 func (r *Reader) HeaderLine() int { return r.line }
 
+// Heading returns a column's heading as the file has it, or "".
+func (r *Reader) Heading(column string) string {
+	if p, ok := r.found[column]; ok {
+		return r.headings[p.index]
+	}
+	return ""
+}
+
+// Preamble returns the lines above the first row, if Config.IsData is set.
+func (r *Reader) Preamble() string { return r.preamble }
+
 // Read returns the next row, which is valid until the next Read, or io.EOF.
 func (r *Reader) Read() (Row, error) {
 	for {
@@ -119,6 +148,7 @@ func (r *Reader) Read() (Row, error) {
 		}
 		row := Row{Line: r.lines.number, r: r}
 		if r.isComment(text) {
+			r.noteIfRow(text, row.Line)
 			continue
 		}
 		if r.cells, err = split(r.cells[:0], text, r.separator, r.lines.next); err != nil {
@@ -131,17 +161,6 @@ func (r *Reader) Read() (Row, error) {
 			return row, r.check(row)
 		}
 	}
-}
-
-// isComment knows the marks that scripts and logic analysers use. A # that is
-// the start of a value, as in "#12" or "#N/A", makes no comment of a full row.
-func (r *Reader) isComment(text string) bool {
-	text = strings.TrimLeft(text, ` "`)
-	if rest, ok := strings.CutPrefix(text, "#"); ok {
-		value := rest != "" && (isDigit(rest[0]) || spreadsheetError.MatchString(rest))
-		return !value || strings.Count(text, string(r.separator)) < len(r.headings)-1
-	}
-	return strings.HasPrefix(text, "//") || r.separator != ';' && strings.HasPrefix(text, ";")
 }
 
 const notUnicode = `is not UTF-8 text: save the file as "CSV UTF-8", or name its encoding, such as windows-1252`

@@ -182,9 +182,14 @@ func TestNoCellRunsAsAFormula(t *testing.T) {
 
 func FuzzReader(f *testing.F) {
 	f.Add([]byte("sep=;\nnumber;name;loss [dB]\r\n555-0142;\"a\n\"\"b\";1.234,5\r\n"))
+	f.Add([]byte("name,number\n# 1 Pizza,555-0142\n# a, b\n"))
 	f.Add([]byte("\xff\xfe" + wide("number,name\n1,2\n", 2, 0)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		r, err := table.NewReader(bytes.NewReader(data), stations)
+		cfg := stations
+		if len(data)%2 == 1 {
+			cfg.IsData = func(cells []string) bool { return len(cells) > 1 }
+		}
+		r, err := table.NewReader(bytes.NewReader(data), cfg)
 		for line := 0; err == nil; {
 			var row table.Row
 			if row, err = r.Read(); err != nil {

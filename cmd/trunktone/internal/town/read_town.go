@@ -136,7 +136,10 @@ func (t *reader) readALI() {
 		for line := range strings.Lines(err.Error()) {
 			t.faults = append(t.faults, fmt.Errorf("%s: %s", t.path(aliFile), strings.TrimSpace(line)))
 		}
-	} else if lossy := records.LossyLines(); len(lossy) > 0 && t.Warn != nil {
+		return
+	}
+	t.warnOfComments(aliFile, records.CommentedLines())
+	if lossy := records.LossyLines(); len(lossy) > 0 && t.Warn != nil {
 		t.Warn(fmt.Sprintf("%s: characters with no ASCII form are sent as ? in %s, starting at line %d",
 			t.path(aliFile), plain.Count(len(lossy), "record"), lossy[0]))
 	}
@@ -150,7 +153,7 @@ func (t *Town) records(now func() time.Time) (*ali.Records, error) {
 func (t *reader) readCalls() {
 	const maxText, maxDialed = 2000, 16
 	t.read(sheet{callsFile, false, []table.Column{
-		needed("start"), needed("from"), optional("dials"), optional("ani"), optional("tty"), optional("transfer"), optional("drop"),
+		{Name: "start", NoHash: true}, needed("from"), optional("dials"), optional("ani"), optional("tty"), optional("transfer"), optional("drop"),
 		optional("caller leaves"), optional("psap leaves"), optional("added leaves"),
 	}}, func(r *row) {
 		c := Call{

@@ -86,6 +86,7 @@ func (d *folder) read(s sheet, add func(r *row)) {
 		fail(err)
 		return
 	}
+	defer func() { d.warnOfComments(s.name, rows.CommentedRows()) }()
 	// A misspelt heading would lose its column without a word, so others draw a warning.
 	known, seen := map[string]bool{"note": true, "notes": true, "comment": true, "comments": true}, map[string]int{}
 	for read, bad := 0, 0; bad < maxBadRows; read++ {
@@ -111,6 +112,12 @@ func (d *folder) read(s sheet, add func(r *row)) {
 		}
 	}
 	fail(fmt.Errorf("stopped after %d bad rows", maxBadRows))
+}
+
+func (d *folder) warnOfComments(name string, lines []int) {
+	if len(lines) > 0 && d.Warn != nil {
+		d.Warn(d.path(name) + ": " + table.CommentWarning(lines))
+	}
 }
 
 // A row reads cells by their type, and keeps the first fault. An empty cell is
