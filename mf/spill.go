@@ -151,7 +151,7 @@ func (g *Grouper) doubt(s *Spill) string {
 
 func (e Event) loudness() pcm.DBm0 { return max(e.Level[0], e.Level[1]) }
 
-// unevenness looks for a break in the sender's rhythm. Senders are machines, so
+// unevenness looks for a break in the sender's rhythm. From a machine,
 // a long pause is a lost signal, a long pulse is two run together, and a pair
 // of short ones is one split in two.
 func unevenness(pulses []Event) string {
@@ -168,6 +168,9 @@ func unevenness(pulses []Event) string {
 		return ""
 	}
 	length, gap := median(lengths), median(gaps)
+	if isByHand(gaps, length+gap) {
+		return ""
+	}
 	for i := 1; i < len(pulses); i++ {
 		before, p := pulses[i-1], pulses[i]
 		pause := p.Start - before.End()
@@ -184,6 +187,13 @@ func unevenness(pulses []Event) string {
 		}
 	}
 	return ""
+}
+
+// isByHand tells whether sorted pauses are too slow and too varied to be a machine's.
+func isByHand(gaps []time.Duration, period time.Duration) bool {
+	const slowestMachine, leastGaps = 250 * time.Millisecond, 5
+	middleHalf := gaps[len(gaps)*3/4] - gaps[len(gaps)/4]
+	return period > slowestMachine && len(gaps) >= leastGaps && middleHalf > period/8
 }
 
 // median returns the lower middle value, and sorts its argument.

@@ -37,7 +37,7 @@ func codecLines() []Line {
 }
 
 func codecLine(name, description, encode, decode string) Line {
-	return Line{Name: name, Description: description, carry: func(samples, _ []float32, _ uint64) ([]float32, error) {
+	return Line{Name: name, Description: description, NeedsCodec: true, carry: func(samples, _ []float32, _ uint64) ([]float32, error) {
 		var data []byte
 		for _, x := range samples {
 			data = binary.LittleEndian.AppendUint16(data, uint16(int16(max(-32768, min(x*32768, 32767)))))

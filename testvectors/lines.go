@@ -18,6 +18,8 @@ type Line struct {
 	Description string
 	// NeedsSpeech tells that [Line.Carry] has to be given some.
 	NeedsSpeech bool
+	// NeedsCodec tells that [Line.Carry] runs ffmpeg or sox.
+	NeedsCodec bool
 
 	carry func(samples, speech []float32, seed uint64) ([]float32, error)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/mf"
+	"github.com/trunktone/trunktone/pcm"
 )
 
 var chicago = cama.AreaCodes{"312", "708"}
@@ -213,5 +214,21 @@ func TestTransferKind(t *testing.T) {
 		"5550142": "manual", "3125550142": "manual", "13125550142": "manual", "55501": "", "555014#": "",
 	} {
 		assert.Equal(t, kind, cama.Transfer{Code: code}.Kind(), code)
+	}
+}
+
+func TestACodeThatStartsWith0Or1IsNoANIFromADamagedSpill(t *testing.T) {
+	for text, odd := range map[string]bool{
+		"KP 0 0550142 ST": true, "KP 0 1550142 ST": true, "KP 0 0125550142 ST": true, "KP 0 3121550142 ST": true,
+		"KP 0 2550142 ST": false, "KP 0 2122550142 ST": false, "KP 0 0000000 ST": false, "KP 0 9110123 ST": false,
+	} {
+		signals, err := mf.Parse(text)
+		require.NoError(t, err)
+		var flawless, damaged cama.Call
+		flawless.AddSpill(cama.Format{Trunk: cama.PBX}, mf.Spill{Signals: signals})
+		damaged.AddSpill(cama.Format{Trunk: cama.PBX}, mf.Spill{Signals: signals, Damage: []pcm.Span{{Duration: 20 * ms}}})
+		assert.NotEqual(t, cama.Unreadable, flawless.ANI.Kind, text)
+		assert.Equal(t, odd, len(flawless.Problems) == 1, text)
+		assert.Equal(t, odd, damaged.ANI.Kind == cama.Unreadable, text)
 	}
 }

@@ -50,8 +50,3 @@ func Keys(events []pipeline.Event) (keys string, doubted bool) {
 	}
 	return strings.Join(all, " "), doubted
 }
-
-// Digits returns the digits in a test case's Want, without KP and ST.
-func Digits(want string) string {
-	return strings.NewReplacer("KP", "", "ST", "", " ", "").Replace(want)
-}

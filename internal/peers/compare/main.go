@@ -32,6 +32,11 @@ type comparison struct {
 	plotPath string
 	list     bool
 	rounds   int
+
+	corpusDirs       []string
+	messages, spills int
+	firstSeed        uint64
+	kinds, lineNames string
 }
 
 type section struct {
@@ -40,6 +45,8 @@ type section struct {
 }
 
 var sections = []section{
+	{"lines", "Real lines", (*comparison).lines},
+	{"damage", "Damaged spills", (*comparison).damage},
 	{"limits", "Tolerance and noise", (*comparison).limits},
 	{"false", "False events", (*comparison).falseEvents},
 	{"measure", "Measurement and delay", (*comparison).measurement},
@@ -66,14 +73,19 @@ func run(args []string, out io.Writer) error {
 	flags.StringVar(&c.plotPath, "plot", "", "write errors against SNR to this SVG `file`; implies the section noise")
 	flags.BoolVar(&c.list, "list", false, "also list the cases that we fail, and our false events")
 	flags.IntVar(&c.rounds, "rounds", 5, "how often each CPU time is taken")
+	flags.IntVar(&c.messages, "messages", 200, "how many messages of each kind are sent over each line")
+	flags.StringVar(&c.kinds, "kinds", "mf,dtmf,tty", "the `kinds` of message to send over the lines")
+	flags.StringVar(&c.lineNames, "lines", "*", "a shell `pattern` for the names of the lines to use")
+	flags.IntVar(&c.spills, "spills", 100_000, "how many damaged spills are tried")
+	flags.Uint64Var(&c.firstSeed, "seed", 1, "the first seed of those messages and spills")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
 	if flags.NArg() > 0 {
 		return fmt.Errorf("unexpected argument %q; name sections with -only", flags.Arg(0))
 	}
-	if c.rounds < 1 {
-		return errors.New("-rounds must be at least 1")
+	if c.rounds < 1 || c.messages < 1 || c.spills < 1 {
+		return errors.New("-rounds, -messages and -spills must be at least 1")
 	}
 	chosen := strings.Split(*only, ",")
 	for _, name := range chosen {
@@ -84,7 +96,8 @@ func run(args []string, out io.Writer) error {
 	if c.plotPath != "" {
 		chosen = append(chosen, "noise")
 	}
-	c.corpus = sync.OnceValues(func() (*peers.Corpus, error) { return peers.LoadCorpus(strings.Split(*dirs, ",")) })
+	c.corpusDirs = strings.Split(*dirs, ",")
+	c.corpus = sync.OnceValues(func() (*peers.Corpus, error) { return peers.LoadCorpus(c.corpusDirs) })
 
 	fmt.Fprintf(out, "%s, %s kernel, %s %s/%s; %s.\n",
 		cpuName(), kernel.Name(), runtime.Version(), runtime.GOOS, runtime.GOARCH, peers.Versions())

@@ -175,7 +175,11 @@ func (l *look) bestMessages(hearings []*hearing) (messages []message) {
 	best := hearings[0]
 	if best.alphabet == mfAlphabet {
 		// Outside a whole spill, a sound that is also a key may be one, unless MF surrounds it.
-		mayBeKey := func(p piece) bool { return l.isAccepted(p.Span, dtmfAlphabet) }
+		// At the wrong speed, the signals of a spill may be accepted only as keys.
+		framed := slices.ContainsFunc(best.pieces, isFraming)
+		mayBeKey := func(p piece) bool {
+			return l.isAccepted(p.Span, dtmfAlphabet) && (!framed || l.isAccepted(p.Span, mfAlphabet))
+		}
 		for len(best.pieces) > 0 && mayBeKey(best.pieces[0]) {
 			best.pieces = best.pieces[1:]
 		}

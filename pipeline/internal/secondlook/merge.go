@@ -206,6 +206,8 @@ func (l *look) doubtInRun(r *report, m *message, index int) {
 	case r.doubt != "":
 	case m.doubt != "" && index == m.doubtAt:
 		r.setDoubt(m.doubt)
+	case index > 0 && m.signals[index].first <= m.signals[index-1].last:
+		r.setDoubt("it runs on from the one before, and may be the same press")
 	case m.mayBeSameKey(index):
 		pause := m.spanOf(m.signals[index]).Start - m.spanOf(m.signals[index-1]).End()
 		r.setDoubt(fmt.Sprintf("may be the rest of the one before, after a break of %d ms", pause.Milliseconds()))
@@ -216,22 +218,25 @@ func (l *look) doubtInRun(r *report, m *message, index int) {
 // split one press in two. It serves where there is no rhythm to go by.
 func (m *message) mayBeSameKey(index int) bool {
 	pauseBefore := func(i int) time.Duration { return m.spanOf(m.signals[i]).Start - m.spanOf(m.signals[i-1]).End() }
-	if index == 0 || m.signals[index].symbol != m.signals[index-1].symbol || m.signals[index].first <= m.signals[index-1].last {
+	if index == 0 || m.signals[index].symbol != m.signals[index-1].symbol || pauseBefore(index) >= longestDropout {
 		return false
 	}
-	var others []time.Duration
-	for i := 1; i < len(m.signals); i++ {
-		if i != index {
-			others = append(others, pauseBefore(i))
+	var pauses, lengths []time.Duration // of the others
+	for i, s := range m.signals {
+		if i != index && i > 0 {
+			pauses = append(pauses, pauseBefore(i))
+		}
+		if i != index && i != index-1 {
+			lengths = append(lengths, m.spanOf(s).Duration)
 		}
 	}
-	both := m.spanOf(m.signals[index]).End() - m.spanOf(m.signals[index-1]).Start
-	pause := pauseBefore(index)
-	if len(others) == 0 {
+	pause, both := pauseBefore(index), m.spanOf(m.signals[index]).End()-m.spanOf(m.signals[index-1]).Start
+	if len(pauses) == 0 {
 		const shortBreak = 5 // times shorter than the two signals together
-		return pause < longestDropout && pause*shortBreak < both
+		return pause*shortBreak < both
 	}
-	return pause < longestDropout && pause*3 < median(others)*2
+	shortPause, onePressLong := pause*3 < median(pauses)*2, both*2 < median(lengths)*3
+	return shortPause || onePressLong
 }
 
 func (l *look) spillVerdict(m *message, signals []report) *Spill {
@@ -245,9 +250,14 @@ func (l *look) spillVerdict(m *message, signals []report) *Spill {
 	for _, e := range m.edits {
 		spill.Damage = append(spill.Damage, e.Span)
 	}
+	// A KP or an ST has no rhythm to keep, but it is damaged if a part of it lies apart.
 	for _, s := range [...]signal{m.signals[0], m.signals[len(m.signals)-1]} {
-		if s.first != s.last {
-			spill.Damage = append(spill.Damage, m.spanOf(s))
+		span := m.spanOf(s)
+		isPart := func(r report) bool {
+			return r.alphabet == mfAlphabet && r.symbol == s.symbol && overlap(r.Span, span) < 0 && overlap(r.Span, span) > -longestEdit-edgeSlack
+		}
+		if s.first != s.last || slices.ContainsFunc(l.reports, isPart) {
+			spill.Damage = append(spill.Damage, span)
 		}
 	}
 	if spill.Doubt == "" {

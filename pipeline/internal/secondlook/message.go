@@ -168,7 +168,7 @@ func (l *look) readings(m *message, firstEdge, lastEdge int) []reading {
 	const leastKeys = 4
 	e := editor{pieces: m.pieces, rhythm: fitRhythm(m.alphabet, whole), firstCost: firstEditCost}
 	byHand := e.period() > slowestMachine && e.jitter > packet/2
-	if !e.exists() || !m.isSpill && (len(whole) < leastKeys || byHand) {
+	if !e.exists() || byHand || !m.isSpill && len(whole) < leastKeys {
 		return []reading{bridged}
 	}
 	m.rhythm = e.rhythm

@@ -286,7 +286,10 @@ func (r *Reader) look(heard time.Duration, full bool) {
 
 	until := r.decided
 	if full {
-		until = now - lookBack
+		// Room is made before the message if there is any, and otherwise inside it.
+		if until = found[0].Start - r.guard(); until < r.decided+lookBack/2 {
+			until = now - lookBack
+		}
 	}
 	for i := range found {
 		rep := &found[i]
