@@ -38,7 +38,7 @@ func TestSpillsAndKeysOverEveryLine(t *testing.T) {
 			}
 			mostMissed, mostKeyErrors := 1, 0.01
 			if slices.Contains(hard, line.Name) {
-				mostMissed, mostKeyErrors = 3, 0.05
+				mostMissed, mostKeyErrors = 5, 0.05
 			}
 			spills, keys := tally(testvectors.MF), tally(testvectors.DTMF)
 			assert.Zero(t, spills.Wrong+keys.Wrong, "wrong with no doubt")

@@ -74,6 +74,7 @@ type editor struct {
 	rhythm
 	// firstCost is what the first edit costs, over and above any other.
 	firstCost float64
+	noisy     bool // there is other sound than the sender's
 }
 
 const (

@@ -39,6 +39,8 @@ type frames struct {
 	list   []frame
 	start  time.Duration // the centre of the first
 	freqHz [maxTones]float64
+	// steady is the power of the noise that is always there, at the quietest of those frequencies.
+	steady float64
 }
 
 func (f *frames) timeOf(index int) time.Duration { return f.start + time.Duration(index)*hop }
@@ -147,11 +149,13 @@ func (f *frames) estimateNoise(s *sender, floor float32) {
 		return quantile(values, quiet)
 	}
 	steadyRest := usually(func(fr *frame) float32 { return fr.rest })
+	f.steady = math.Inf(1)
 	for tone := range s.toneHz {
 		// A tone that sounds most of the time is not its own noise.
 		const mostUsual = 0.1
 		power := float32(s.power[tone])
 		usual := quietToMean * usually(func(fr *frame) float32 { return fr.power[tone] })
+		f.steady = min(f.steady, float64(usual))
 		usual = max(floor*power, min(usual, mostUsual*power))
 		for i := range f.list {
 			var near float32

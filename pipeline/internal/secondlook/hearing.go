@@ -40,7 +40,6 @@ func hear(f *frames, audio []float32, start time.Duration, guess sender) hearing
 		h.echo = f.addEchoes(&h.sender, anchors)
 		f.score(&h.sender)
 		h.pieces = f.bestPath(&h.sender, newBeat(h.alphabet, anchors))
-		h.pieces = f.joinFades(&h.sender, h.pieces)
 	}
 	return h
 }

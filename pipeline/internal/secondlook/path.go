@@ -122,7 +122,26 @@ func (f *frames) bestPath(s *sender, b beat) []piece {
 		f.measureTones(s, &pieces[i])
 	}
 	f.placeEdges(s, pieces)
+	pieces = f.joinFades(s, pieces)
+	for i := range pieces {
+		if s.alphabet == mfAlphabet && isKP(pieces[i].symbol) {
+			f.trimTail(s, &pieces[i])
+		}
+	}
+	f.placeEdges(s, pieces)
 	return pieces
+}
+
+// trimTail ends a piece where it falls to half its amplitude for good. The beat keeps an echo
+// out of other pieces, but a KP may be of any length.
+func (f *frames) trimTail(s *sender, p *piece) {
+	to := p.to
+	for to > p.from+1 && f.amplitude(s, p, to-1) < 0.5 {
+		to--
+	}
+	if p.to-to > 2*edgeFrames {
+		p.to = to
+	}
 }
 
 // sums returns each tone's evidence over a piece.
@@ -199,6 +218,15 @@ func (f *frames) measureTones(s *sender, p *piece) {
 // tiny keeps a ratio finite in digital silence.
 const tiny = 1e-20
 
+// amplitude returns how much of a piece's amplitude both of its tones have in a frame.
+func (f *frames) amplitude(s *sender, p *piece, frame int) float64 {
+	share := 1.0
+	for side, tone := range s.symbols[p.symbol].tones {
+		share = min(share, float64(f.list[frame].power[tone])/p.power[side])
+	}
+	return math.Sqrt(share)
+}
+
 // placeEdges sets each piece's span between its half-amplitude points. A frame on an
 // edge shows a part of the amplitude, and the sum of those parts places the edge.
 func (f *frames) placeEdges(s *sender, pieces []piece) {
@@ -207,11 +235,7 @@ func (f *frames) placeEdges(s *sender, pieces []piece) {
 		p := &pieces[i]
 		filled := func(from, to int) (length time.Duration) {
 			for j := from; j < to; j++ {
-				share := 1.0
-				for side, tone := range s.symbols[p.symbol].tones {
-					share = min(share, float64(f.list[j].power[tone])/p.power[side])
-				}
-				length += time.Duration(math.Sqrt(share) * float64(hop))
+				length += time.Duration(f.amplitude(s, p, j) * float64(hop))
 			}
 			return length
 		}
@@ -221,6 +245,10 @@ func (f *frames) placeEdges(s *sender, pieces []piece) {
 		}
 		if i+1 < len(pieces) {
 			latest = min(latest, (p.to+pieces[i+1].from)/2)
+		}
+		if i > 0 && pieces[i-1].symbol == p.symbol && earliest == p.from-reach {
+			// The echo of an equal piece can add to this one's start, or cancel it.
+			p.blur = max(p.blur, time.Duration(float64(edgeBlur)*f.amplitude(s, p, earliest)))
 		}
 		risen, falling := min(p.from+reach, middle), max(p.to-reach, middle)
 		start, end := f.timeOf(risen)-hop/2-filled(earliest, risen), f.timeOf(falling)-hop/2+filled(falling, latest)

@@ -87,7 +87,7 @@ func (r *slotReader) rename(p *piece, before, after int) {
 		noise := besideShare*beside + outsideShare*outside + nearShare*near + slotFloor*r.power[tone]
 		// A voice can mimic a tone for a frame or two, so frames count only against one.
 		evidence[tone] = slotModel.evidence(power, noise, r.power[tone], r.slotSpread) + refutingShare*min(evidence[tone], 0)
-		busy = max(busy, outside/r.power[tone])
+		busy = max(busy, (outside-steadyPeak*r.steady)/r.power[tone])
 	}
 	p.name(r.alphabet, evidence)
 	p.margin -= mimicCost * min(busy/busyPause, 1)

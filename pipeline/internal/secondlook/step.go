@@ -37,7 +37,7 @@ func (e *editor) step(from, to, advance int) step {
 	sides := to%2 - from%2
 	s.shift = s.Duration - time.Duration(advance)*e.period() - time.Duration(sides)*e.on
 	if s.madeEdges() == 0 && 2*advance+sides == 1 {
-		s.jitterCost = math.Pow(float64(s.shift)/deviation, 2) / 2
+		s.jitterCost = e.jitterCost(s.shift, deviation)
 	}
 
 	edits, freeTimes := 1, s.madeEdges()
@@ -56,6 +56,16 @@ func (e *editor) step(from, to, advance int) step {
 		s.editCost += freeTimeCost // the edits would have to add up to a period
 	}
 	return s
+}
+
+// jitterCost is the cost of an interval that is off by chance. On a clean line that has a
+// normal distribution. Other sound now and then moves an edge much further, as in Student's.
+func (e *editor) jitterCost(shift time.Duration, deviation float64) float64 {
+	miss := math.Pow(float64(shift)/deviation, 2)
+	if e.noisy && shift.Abs() < longestStray {
+		return (strayFreedom + 1) / 2 * math.Log1p(miss/strayFreedom)
+	}
+	return miss / 2
 }
 
 // spread returns the time from a step's first made edge to its last.

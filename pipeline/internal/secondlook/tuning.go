@@ -95,6 +95,8 @@ const (
 	// symbolMargin is the lead that a symbol needs over the next best. It needs mimicCost more
 	// if any tone has busyPause of its power in the pauses, since a voice then may mimic one.
 	symbolMargin, mimicCost, busyPause = 3.0, 4.0, 0.02
+	// steadyPeak times the mean of a steady noise is not counted in that, since it mimics nothing.
+	steadyPeak = 3
 	// A piece whose frames give it this lead needs no more measuring, if it is clean.
 	clearMargin = 25.0
 )
@@ -140,6 +142,9 @@ const (
 	mostJitter, slowestMachine = 1.0 / 6, 180 * ms
 	// pacedIntervals that are one packet off show a sender that works in whole packets.
 	pacedIntervals = 3
+	// An edge that other sound has moved by up to longestStray has Student's distribution, with
+	// this many degrees of freedom.
+	longestStray, strayFreedom = 15 * ms, 5.0
 	// edgeBlur is the error in an edge where the noise is as loud as the tone.
 	edgeBlur = 15 * ms
 
