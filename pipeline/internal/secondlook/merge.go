@@ -109,7 +109,7 @@ func (l *look) appendSignals(dst []report, m *message) []report {
 	first := len(dst)
 	for i := range m.signals {
 		r := l.signalReport(m, i)
-		if !m.isSpill {
+		if !m.isSpill || !m.rhythm.exists() {
 			l.doubtInRun(&r, m, i)
 		}
 		dst = append(dst, r)
@@ -200,7 +200,7 @@ func (m *message) whyMissed(p *piece, nearMiss *report) string {
 // doubtInRun adds what the other signals of a run show about one of them.
 func (l *look) doubtInRun(r *report, m *message, index int) {
 	switch {
-	case r.isNew && r.Duration < l.limits(m.alphabet).LeastDuration && len(m.edits) == 0:
+	case !m.isSpill && r.isNew && r.Duration < l.limits(m.alphabet).LeastDuration && len(m.edits) == 0:
 		r.refused, r.recovered = true, ""
 		r.reason = fmt.Sprintf("looks like %s %s, but only %d ms long", m.name, m.symbols[r.symbol].name, r.Duration.Milliseconds())
 	case r.doubt != "":
@@ -236,7 +236,8 @@ func (m *message) mayBeSameKey(index int) bool {
 		return pause*shortBreak < both
 	}
 	shortPause, onePressLong := pause*3 < median(pauses)*2, both*2 < median(lengths)*3
-	return shortPause || onePressLong
+	soundsLikeTwo := pause > quickestRepeat && both-pause > slices.Max(lengths)+edgeSlack
+	return onePressLong || shortPause && !soundsLikeTwo
 }
 
 func (l *look) spillVerdict(m *message, signals []report) *Spill {

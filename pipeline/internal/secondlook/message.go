@@ -167,7 +167,7 @@ func (l *look) readings(m *message, firstEdge, lastEdge int) []reading {
 	// Three keys show too little of a rhythm to tell it from chance.
 	const leastKeys = 4
 	e := editor{pieces: m.pieces, rhythm: fitRhythm(m.alphabet, whole), firstCost: firstEditCost, noisy: l.measured}
-	byHand := e.period() > slowestMachine && e.jitter > packet/2
+	byHand := e.period() > slowestMachine && e.jitter > packet/2 || !l.measured && e.jitter > mostCleanJitter
 	if !e.exists() || byHand || !m.isSpill && len(whole) < leastKeys {
 		return []reading{bridged}
 	}

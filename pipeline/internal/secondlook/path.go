@@ -52,6 +52,9 @@ func newBeat(a *alphabet, anchors []piece) (b beat) {
 	}
 	on, off := int(r.on.Round(hop)/hop), int(r.off.Round(hop)/hop)
 	reach := min(1+int(r.jitter/hop), on/3)
+	if r.paced {
+		reach = min(int(packet/hop), on/3)
+	}
 	b.on.least, b.on.most = max(on-reach, 1), on+reach
 	b.off.least, b.off.most = max(off-reach, 1), off+reach
 	return b

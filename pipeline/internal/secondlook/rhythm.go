@@ -42,16 +42,27 @@ func fitRhythm(a *alphabet, pieces []piece) rhythm {
 	// Half of a normal distribution lies within two thirds of a standard deviation.
 	r.jitter = max(median(misses)*3/2, leastJitter)
 
-	const slack = 2 * leastJitter
-	isWholePackets := func(d time.Duration) bool { return (d - d.Round(packet)).Abs() <= slack }
-	slips := len(slices.DeleteFunc(misses, func(miss time.Duration) bool { return (miss - packet).Abs() > slack }))
-	if slips >= pacedIntervals && !slices.ContainsFunc(append(lengths, pauses...), func(d time.Duration) bool { return !isWholePackets(d) }) {
-		r.jitter, r.paced = max(r.jitter, packet/2), true
+	if isPaced(lengths, pauses, misses) {
+		r.jitter, r.paced = leastJitter, true
 	}
 	if float64(r.jitter) > mostJitter*float64(r.period()) && r.period() > slowestMachine {
 		return rhythm{}
 	}
 	return r
+}
+
+// isPaced tells whether a sender works in whole packets, so that its signals have two lengths
+// a packet apart, and so do its pauses. Those are sorted, and misses are from the commonest.
+func isPaced(lengths, pauses, misses []time.Duration) bool {
+	const slack = 2 * leastJitter
+	for _, times := range [][]time.Duration{lengths, pauses} {
+		isBroken := func(d time.Duration) bool { return (d - d.Round(packet)).Abs() > slack }
+		if slices.ContainsFunc(times, isBroken) || times[len(times)-1]-times[0] > packet+2*slack {
+			return false
+		}
+	}
+	slips := slices.DeleteFunc(misses, func(miss time.Duration) bool { return miss < packet/4 })
+	return len(slips) >= pacedIntervals
 }
 
 // commonest returns the middle of the narrowest range that holds half of some values.

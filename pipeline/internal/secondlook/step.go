@@ -61,6 +61,9 @@ func (e *editor) step(from, to, advance int) step {
 // jitterCost is the cost of an interval that is off by chance. On a clean line that has a
 // normal distribution. Other sound now and then moves an edge much further, as in Student's.
 func (e *editor) jitterCost(shift time.Duration, deviation float64) float64 {
+	if e.paced && shift.Abs() < packet+packet/4 {
+		return 0
+	}
 	miss := math.Pow(float64(shift)/deviation, 2)
 	if e.noisy && shift.Abs() < longestStray {
 		return (strayFreedom + 1) / 2 * math.Log1p(miss/strayFreedom)

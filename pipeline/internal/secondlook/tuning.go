@@ -140,6 +140,8 @@ const (
 	// A sender whose jitter is more than this part of its period has no rhythm, unless it is
 	// faster than any hand.
 	mostJitter, slowestMachine = 1.0 / 6, 180 * ms
+	// mostCleanJitter is more than any machine has, where no other sound blurs its edges.
+	mostCleanJitter = 8 * ms
 	// pacedIntervals that are one packet off show a sender that works in whole packets.
 	pacedIntervals = 3
 	// An edge that other sound has moved by up to longestStray has Student's distribution, with
@@ -170,4 +172,6 @@ const (
 	// longestDropout is the longest break in a key that is not taken for a second press
 	// when the other pauses are much longer. A finger cannot press twice so fast.
 	longestDropout = 85 * ms
+	// After more than quickestRepeat, it is a second press if the two outlast every other key.
+	quickestRepeat = 55 * ms
 )
