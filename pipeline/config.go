@@ -45,7 +45,8 @@ type Config struct {
 	// that are outside the receivers' limits or under other sound, mends what a jitter
 	// buffer has split, and doubts a message that could be read another way. It delays
 	// events in order of start by up to 2 s more, and keys until their run is over. When
-	// live it delays only spills and runs, by about 100 ms.
+	// live it delays only spills and runs, by 60 to 150 ms. A live stream also yields the
+	// receivers' own pulses as they come, so act on spills and runs, and not on those.
 	SecondLook bool
 	// SpillFormat, if not nil, tells whether the trunk allows a spill, as cama.Format.Allows
 	// does. The second look uses it to choose between readings of a damaged spill.

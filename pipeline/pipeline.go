@@ -4,21 +4,24 @@
 //
 // [Decode] pulls audio from a pcm.Source. A [Stream] has audio pushed into it,
 // and also takes what arrives out of band: hook changes, and digits that a
-// gateway sent as RTP events. Either is one synchronous loop in constant memory.
+// gateway sent as RTP events. Either is one synchronous loop in bounded memory.
 // A [Detector] of your own runs beside the built-in ones.
 //
 // # Stages
 //
-// More than one detector may report a sound, so events pass through four stages:
+// Events pass through five stages:
 //
-//  1. A digit that arrives out of band and in the audio is counted once.
-//  2. A pulse that is both MF and DTMF, as 697+1477 Hz is, goes to the spill or
-//     the run of digits that it is in, and otherwise to the nearer pair.
-//  3. An event is dropped if another explains its sound better. A special
+//  1. The second look reads each spill and each run of keys again as a whole. It finds
+//     signals that the receivers refused, and doubts a message that has two readings.
+//     See Config.SecondLook.
+//  2. A digit that arrives out of band and in the audio is counted once.
+//  3. A pulse that is both MF and DTMF, as 697+1477 Hz is, goes to the spill or
+//     the run of keys that it is in, and otherwise to the nearer pair.
+//  4. An event is dropped if another explains its sound better. A special
 //     information tone or the off-hook warning is not also text, MF or SF pulses.
 //     Text and digits are not also a recorder warning, nor each other. A near miss
 //     gives way to any name. [Sound] has the rule for your own events.
-//  4. MF pulses are grouped into spills, and events are put in order of start.
+//  5. Pulses are grouped into spills and runs, and events are put in order of start.
 //
 // # Weaknesses
 //
@@ -39,8 +42,8 @@ import (
 )
 
 // An Event is something that was signalled. Switch on its type: [mf.Event],
-// [mf.Spill], [dtmf.Event], [tones.Event], [baudot.Event], [supervision.Event],
-// [supervision.Change], [Gap], or whatever a [Detector] of your own gives.
+// [mf.Spill], [dtmf.Event], [dtmf.Run], [tones.Event], [baudot.Event],
+// [supervision.Event], [supervision.Change], [Gap], or whatever a [Detector] of your own gives.
 type Event interface {
 	When() pcm.Span
 	String() string

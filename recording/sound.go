@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mjibson/go-dsp/spectral"
+	"gonum.org/v1/gonum/floats"
 
-	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -45,11 +45,9 @@ type soundMeter struct {
 }
 
 type frame struct {
-	samples []float32
-	power   float64
+	samples       []float32
+	power, offset float64
 }
-
-var ones = slices.Repeat([]float32{1}, frameSamples)
 
 func (s *soundMeter) add(samples []float32) {
 	for len(samples) > 0 {
@@ -66,17 +64,18 @@ func (s *soundMeter) add(samples []float32) {
 func (s *soundMeter) endFrame() {
 	samples := s.filling
 	s.filling = samples[:0]
-	sum, n := float64(kernel.Dot(samples, ones)), float64(len(samples))
-	power := (float64(kernel.Dot(samples, samples)) - sum*sum/n) / n
-	if !(power > 0) || math.IsInf(power, 0) {
+	var meter dsp.Meter
+	meter.Add(samples)
+	power := meter.Power()
+	if !(power > 0) {
 		return
 	}
-	s.energy += power * n
+	s.energy += power * float64(len(samples))
 	switch {
 	case len(s.loudest) < keptFrames:
-		s.filling, s.loudest = nil, append(s.loudest, frame{samples, power})
+		s.filling, s.loudest = nil, append(s.loudest, frame{samples, power, meter.Offset()})
 	case power > s.loudest[keptFrames-1].power:
-		s.filling, s.loudest[keptFrames-1] = s.loudest[keptFrames-1].samples[:0], frame{samples, power}
+		s.filling, s.loudest[keptFrames-1] = s.loudest[keptFrames-1].samples[:0], frame{samples, power, meter.Offset()}
 	default:
 		return
 	}
@@ -91,24 +90,23 @@ func (s *soundMeter) sound(ch *Channel) Sound {
 	}
 	sound.Loudest = pcm.Level(s.loudest[0].power)
 
-	// Without overlap, no segment spans the joint between two frames.
-	joined := make([]float64, len(s.loudest)*frameSamples)
-	for i, f := range s.loudest {
-		mean := kernel.Dot(f.samples, ones) / float32(len(f.samples))
-		for j, sample := range f.samples {
-			joined[i*frameSamples+j] = float64(sample - mean)
+	sum, spectrum := make(dsp.Spectrum, frameSamples/2), make(dsp.Spectrum, frameSamples/2)
+	for _, f := range s.loudest {
+		for i := range f.samples {
+			f.samples[i] -= float32(f.offset)
 		}
+		_ = spectrum.Measure(f.samples) // a frame fits the bins
+		floats.Add(sum, spectrum)
 	}
-	density, _ := spectral.Pwelch(joined, pcm.Rate, &spectral.PwelchOptions{NFFT: frameSamples})
-	sound.PeaksHz = peaks(density)
+	sound.PeaksHz = peaks(sum)
 	return sound
 }
 
-func peaks(density []float64) []float64 {
+func peaks(density dsp.Spectrum) []float64 {
 	const binHz, reach = float64(pcm.Rate) / frameSamples, 3
 	first := int(math.Ceil(lowestHz / binHz))
 	sorted := slices.Sorted(slices.Values(density[first:]))
-	floor := max(sorted[len(sorted)/2]*math.Pow(10, peakOverDB/10.0), sorted[len(sorted)-1]/math.Pow(10, peakRangeDB/10.0))
+	floor := max(sorted[len(sorted)/2]*dsp.PowerRatio(peakOverDB), sorted[len(sorted)-1]/dsp.PowerRatio(peakRangeDB))
 
 	var bins []int
 	for i := first; i+reach < len(density); i++ {
@@ -127,13 +125,8 @@ func peaks(density []float64) []float64 {
 	})
 	var peaksHz []float64
 	for _, i := range bins[:min(len(bins), mostPeaks)] {
-		// The top of a parabola through the peak and its neighbours, in decibels.
-		below, at, above := math.Log(density[i-1]), math.Log(density[i]), math.Log(density[i+1])
-		offset := (below - above) / (2 * (below - 2*at + above))
-		if math.IsNaN(offset) {
-			offset = 0
-		}
-		peaksHz = append(peaksHz, (float64(i)+offset)*binHz)
+		hz, _ := density.Peak(i)
+		peaksHz = append(peaksHz, hz)
 	}
 	return peaksHz
 }

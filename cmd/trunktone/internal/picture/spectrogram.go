@@ -10,9 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mjibson/go-dsp/window"
-	"gonum.org/v1/gonum/dsp/fourier"
-
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -90,34 +88,20 @@ func tiles(seconds []*second, length time.Duration) iter.Seq[tile] {
 }
 
 type analyser struct {
-	fft                  *fourier.FFT
-	window, frame, power []float64
-	samples              []float32
-	coefficients         []complex128
+	power   dsp.Spectrum
+	samples []float32
 	// thresholds are the powers at which each shade gives way to the next.
 	thresholds [shades - 1]float64
 }
 
-func newAnalyser() *analyser {
-	return &analyser{
-		fft: fourier.NewFFT(fftSamples), window: window.Hann(windowSamples),
-		frame: make([]float64, fftSamples), power: make([]float64, bins), coefficients: make([]complex128, bins),
-	}
-}
+func newAnalyser() *analyser { return &analyser{power: make(dsp.Spectrum, fftSamples/2)} }
 
 // spectrum returns, for each bin, the power that a sine there would have. The
 // window stays inside the audio, since a cut would be drawn as a click.
 func (a *analyser) spectrum(ulaw []byte, centre int) []float64 {
-	const windowSum = (windowSamples - 1) / 2.0
 	from := max(min(centre-windowSamples/2, len(ulaw)-windowSamples), 0)
 	a.samples = pcm.DecodeULaw(a.samples[:0], ulaw[from:min(from+windowSamples, len(ulaw))])
-	clear(a.frame)
-	for i, sample := range a.samples {
-		a.frame[i] = float64(sample) * a.window[i]
-	}
-	for i, c := range a.fft.Coefficients(a.coefficients, a.frame) {
-		a.power[i] = 2 * (real(c)*real(c) + imag(c)*imag(c)) / (windowSum * windowSum)
-	}
+	_ = a.power.Measure(a.samples) // the window fits the bins
 	return a.power
 }
 
@@ -130,7 +114,7 @@ func (a *analyser) scaleTo(clips []clip) {
 		}
 	}
 	for i := range a.thresholds {
-		a.thresholds[i] = top * math.Pow(10, -rangeDB*(1-float64(i)/(shades-1))/10)
+		a.thresholds[i] = top * dsp.PowerRatio(-rangeDB*(1-float64(i)/(shades-1)))
 	}
 }
 
