@@ -124,6 +124,7 @@ func TestErrorsNameTheLine(t *testing.T) {
 		"logic,logic\n0,0\n":                               `line 2: the rows have no times`,
 		"Sample,Channel 0\n0,0\n":                          `line 2: the rows have no times`,
 		"META samplerate: 1000\nsamples,logic\n0,0\n0,1\n": `every row has the time 0`,
+		"time,x\nNaN,0\n1,1":                               `line 2: "NaN,0" is not a row of numbers`,
 		"time [min],channel,a,b":                           `line 1: time unit "min": is not known`,
 		"time,line,a,b\n0,1,1,1":                           `line 1: the header "time,line,a,b" lacks a column: add or rename one as channel`,
 		"time (\xb5s),channel,a,b\n0,1,0,0\n1000,1,1,1\n":  `line 1: time unit "\xb5s"`,

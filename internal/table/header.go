@@ -84,65 +84,6 @@ func findHeader(lines *lines, cfg Config) (header, error) {
 	return header{}, nearest
 }
 
-// findHeaderAboveData leaves the first row to be read again.
-func findHeaderAboveData(lines *lines, cfg Config) (header, error) {
-	var (
-		preamble   strings.Builder
-		above      string
-		aboveLine  int
-		separators = usualSeparators
-	)
-	for lines.number < mostPreamble {
-		text, err := lines.next()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return header{}, err
-		}
-		if h, ok := headerOf(text, above, separators, cfg.IsData); ok {
-			for _, column := range cfg.Columns {
-				h.find(column)
-			}
-			h.line, h.preamble = aboveLine, preamble.String()
-			lines.unread(text)
-			return h, h.clashAtLine()
-		}
-		preamble.WriteString(text + "\n")
-		isNote := strings.HasPrefix(strings.TrimLeft(text, `"`), "#") && !strings.ContainsAny(strings.TrimRight(text, separators), separators)
-		if m := sepLine.FindStringSubmatch(text); m != nil {
-			separators = m[1]
-		} else if strings.Trim(text, separators+` "`) != "" && !isNote {
-			above, aboveLine = text, lines.number
-		}
-	}
-	return header{}, header{}.lacks(cfg.Columns)
-}
-
-// headerOf returns the header if text is a row of data. The separator is the one
-// that divides both it and the line above into most cells. Where that line has too
-// few, it is no header, and the headings are empty.
-func headerOf(text, above, separators string, isData func([]string) bool) (best header, ok bool) {
-	if isBinary(text) {
-		return best, false
-	}
-	var bestShared, bestCells int
-	for _, separator := range []byte(separators) {
-		cells, err := splitLine(text, separator)
-		if err != nil || !isData(cells) {
-			continue
-		}
-		headings, _ := splitLine(above, separator)
-		shared := min(len(headings), len(cells))
-		if len(headings) < len(cells) {
-			headings = make([]string, len(cells))
-		}
-		if shared > bestShared || shared == bestShared && len(cells) > bestCells {
-			best, bestShared, bestCells = header{separator: separator, headings: headings, found: map[string]place{}}, shared, len(cells)
-		}
-	}
-	return best, bestCells > 0
-}
-
 // isBinary turns down audio quickly, which is tried as a table too.
 func isBinary(text string) bool {
 	return strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' })

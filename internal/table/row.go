@@ -126,6 +126,12 @@ func (row Row) Int(column string) (int, error) {
 	if n, err := strconv.Atoi(s); err == nil {
 		return n, nil
 	}
+	if m := scientific.FindStringSubmatch(s); m != nil {
+		// As in a phone number, an exponent is taken only if no digit was rounded away.
+		if exponent, _ := strconv.Atoi(m[3]); exponent == len(m[2]) {
+			s = m[1] + m[2]
+		}
+	}
 	n, err := strconv.Atoi(zeroFraction.ReplaceAllString(s, "$1"))
 	if err != nil {
 		return 0, row.Errorf(column, "is not a whole number: write digits only")

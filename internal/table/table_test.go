@@ -230,3 +230,15 @@ func Example() {
 	// 3125550142 <nil>
 	//  line 4: number "3,13E+09": a spreadsheet has rounded this number: format the column as text and type it again
 }
+
+func TestWholeNumbers(t *testing.T) {
+	for text, want := range map[string]int{"2": 2, "2.0": 2, "2E+00": 2, "1.2E+01": 12, "1E+03": 0, "2.5": 0} {
+		r, err := table.NewReader(strings.NewReader("n\n"+text), table.Config{Columns: []table.Column{{Name: "n"}}})
+		require.NoError(t, err)
+		row, err := r.Read()
+		require.NoError(t, err)
+		got, err := row.Int("n")
+		assert.Equal(t, want, got, text)
+		assert.Equal(t, want == 0, err != nil, text)
+	}
+}
