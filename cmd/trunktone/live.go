@@ -36,7 +36,8 @@ func withInstallHelp(err error) error {
 	}
 	return fmt.Errorf(`%w. To add it, install PortAudio:
   sudo apt-get install gcc pkg-config portaudio19-dev libasound2-plugins   # Debian, Ubuntu
-  brew install pkg-config portaudio                                        # macOS
+  brew install pkg-config portaudio                                        # macOS (untried)
+  pacman -S mingw-w64-ucrt-x86_64-{gcc,pkgconf,portaudio,go}               # Windows, in MSYS2 UCRT64 (untried)
 and then, in a clone of trunktone:
   CGO_ENABLED=1 go install -tags portaudio ./cmd/trunktone`, err)
 }

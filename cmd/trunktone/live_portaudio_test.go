@@ -253,3 +253,17 @@ func TestPortAudioUnknownDeviceGetsTheList(t *testing.T) {
 	assert.Equal(t, 2, got.status)
 	assert.Regexp(t, `^trunktone: there is no sound device "nonesuch"; the devices are:\n(.*\n)*  \d+: pulse `, got.stderr)
 }
+
+// PortAudio 19.6 aborts on these configurations if it is left to itself.
+func TestPortAudioWithNoDefaultDevice(t *testing.T) {
+	t.Parallel()
+	for config, want := range map[string]string{"": "^trunktone: there is no sound device", "pcm.spare.type null": `\n\d+ +spare `} {
+		path := filepath.Join(t.TempDir(), "asound.conf")
+		require.NoError(t, os.WriteFile(path, []byte(config), 0o600))
+		devices := exec.CommandContext(t.Context(), os.Args[0], "devices")
+		devices.Env = []string{asCommand + "=1", "ALSA_CONFIG_PATH=" + path}
+		printed, _ := devices.CombinedOutput() // it fails if there is no device
+		assert.Regexp(t, want, string(printed))
+		assert.NotContains(t, string(printed), "ALSA lib")
+	}
+}

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/trunktone/trunktone/pcm"
 )
 
 const (
@@ -12,6 +14,9 @@ const (
 	window = 32
 	// maxLosses bounds each list of losses; past it, the last one grows.
 	maxLosses = 64
+	// period is the frames in which any multiple of 100 Hz comes round. Every jump
+	// is of whole periods, so that such a tone keeps its phase.
+	period = pcm.Rate / 100
 )
 
 // A ring holds the latest frames of a stream, by their number in it.
@@ -50,14 +55,30 @@ func addLoss(losses []loss, from, to int64) []loss {
 	return append(losses, loss{from, to})
 }
 
-// buffers is all that the callbacks touch. Frames are numbered alike in both
-// directions, lost ones included, which is what keeps time right.
+// A pauseMeter keeps the times between the last few blocks of one direction, since a
+// driver may tell of a loss only after it has passed on a block or two.
+type pauseMeter struct {
+	lastAt time.Duration
+	recent [3]time.Duration
+}
+
+// next notes a block. If it is flagged, next returns the pause that caused that, once.
+func (m *pauseMeter) next(t timing) (pause time.Duration) {
+	m.recent, m.lastAt = [...]time.Duration{m.recent[1], m.recent[2], t.now - m.lastAt}, t.now
+	if t.broken {
+		pause = slices.Max(m.recent[:])
+		clear(m.recent[:])
+	}
+	return pause
+}
+
+// buffers is all that the driver's goroutines touch. Frames are at pcm.Rate, and are
+// numbered alike in both directions, lost ones included, which is what keeps time right.
 type buffers struct {
 	sync.Mutex
-	rateHz, channels int
-	// period is the frames in which any multiple of 100 Hz comes round. Every jump
-	// is of whole periods, so that such a tone keeps its phase.
-	period int64
+	channels int
+
+	inPauses, outPauses pauseMeter
 
 	in             ring
 	captured, read int64
@@ -68,7 +89,6 @@ type buffers struct {
 	out             ring
 	filler          ring // one period, played where out has nothing
 	written, played int64
-	playedAt        time.Duration
 	plays           int64
 	cardBuffer      time.Duration
 	// first is the first frame written, and sending is set from then until Close.
@@ -84,31 +104,21 @@ type buffers struct {
 	patience          *time.Timer
 }
 
-func newBuffers(rateHz, channels int) *buffers {
+func newBuffers(channels int) *buffers {
 	b := &buffers{
-		rateHz: rateHz, channels: channels,
+		channels: channels,
 		overruns: make([]loss, 0, maxLosses), underruns: make([]loss, 0, maxLosses),
 		leads: make([]int64, 0, window), latencies: make([]int64, 0, window),
 		arrived: make(chan struct{}, 1), supplied: make(chan struct{}, 1), patience: time.NewTimer(0),
 	}
-	for b.period = int64(rateHz / 100); b.period*100%int64(rateHz) != 0; {
-		b.period++
-	}
 	newRing := func(frames int64) ring { return ring{make([]float32, int(frames)*channels), channels} }
-	b.in, b.out, b.filler = newRing(b.frames(ringLength)), newRing(b.frames(ringLength)), newRing(b.period)
+	b.in, b.out, b.filler = newRing(pcm.Samples(ringLength)), newRing(pcm.Samples(ringLength)), newRing(period)
 	return b
 }
 
-func (b *buffers) frames(d time.Duration) int64 { return int64(d.Seconds() * float64(b.rateHz)) }
-
-func (b *buffers) duration(frames int64) time.Duration {
-	rate := int64(b.rateHz)
-	return time.Duration(frames/rate)*time.Second + time.Duration(frames%rate)*time.Second/time.Duration(rate)
-}
-
 // whole rounds a length to whole periods, and at least one.
-func (b *buffers) whole(frames int64) int64 {
-	return max((frames+b.period/2)/b.period, 1) * b.period
+func whole(frames int64) int64 {
+	return max((frames+period/2)/period, 1) * period
 }
 
 func signal(c chan struct{}) {
@@ -118,45 +128,41 @@ func signal(c chan struct{}) {
 	}
 }
 
-// capture is the input's callback.
+// capture takes a block of input.
 func (b *buffers) capture(samples []float32, t timing) {
 	n := int64(len(samples) / b.channels)
 	b.Lock()
-	if t.broken && b.captured > 0 {
-		// A driver may flag each block of a burst, of which only the first is late.
-		if lost := b.frames(t.now-b.capturedAt) - n; lost > 0 {
-			b.loseInput(lost)
-		}
+	if lost := pcm.Samples(b.inPauses.next(t)) - n; lost > 0 && b.captured > 0 {
+		b.loseInput(lost)
 	}
 	b.in.put(b.captured, samples)
 	b.captured += n
-	b.capturedAt, b.onWire = t.now, t.now-t.wire+b.duration(n)
+	b.capturedAt, b.onWire = t.now, t.now-t.wire+pcm.Duration(n)
 	b.Unlock()
 	signal(b.arrived)
 }
 
 func (b *buffers) loseInput(frames int64) {
 	from := b.captured
-	b.captured += b.whole(frames)
+	b.captured += whole(frames)
 	b.overruns = addLoss(b.overruns, from, b.captured)
 }
 
-// play is the output's callback.
+// play fills a block of output.
 func (b *buffers) play(samples []float32, t timing) {
 	n := int64(len(samples) / b.channels)
 	b.Lock()
 	defer b.Unlock()
-	if pause := t.now - b.playedAt; t.broken && pause >= b.duration(n) {
+	if pause := b.outPauses.next(t); pause >= pcm.Duration(n) {
 		// A card holds about a third more than it says. To skip too much would starve it,
 		// whereas too little is soon made up.
-		b.skipOutput(b.frames(pause - b.cardBuffer*4/3))
+		b.skipOutput(pcm.Samples(pause - b.cardBuffer*4/3))
 	}
-	b.playedAt = t.now
 	b.plays++
 	if len(b.leads) < window {
 		lead := b.captured - b.played
 		b.leads = append(b.leads, lead)
-		b.latencies = append(b.latencies, lead+b.frames(t.now+t.wire-b.onWire))
+		b.latencies = append(b.latencies, lead+pcm.Samples(t.now+t.wire-b.onWire))
 	}
 	b.await(b.played+n, min(t.wire, b.cardBuffer)/2)
 
@@ -190,7 +196,7 @@ func (b *buffers) await(frame int64, most time.Duration) {
 
 func (b *buffers) skipOutput(frames int64) {
 	from := b.played
-	b.played += b.whole(frames)
+	b.played += whole(frames)
 	b.noteUnderrun(from, b.played)
 }
 

@@ -81,20 +81,13 @@ type Card struct {
 	// lead is how many frames the input is kept ahead of the output, and strayed is
 	// how far it was from that in the last window.
 	lead, strayed int64
-	// plays counts the output's callbacks as of the write at wroteAt, and still is
+	// plays counts the output's blocks as of the write at wroteAt, and still is
 	// how long the count has stood.
 	plays          int64
 	wroteAt, still time.Duration
 
-	lanes       []lane
 	interleaved []float32
 	hold        []complex128 // one period of HoldHz
-}
-
-// A lane is one channel's resampling.
-type lane struct {
-	down, up      *pcm.Resampler
-	unread, block []float32
 }
 
 // Open starts a device, and takes most of a second to measure its latency. If the
@@ -133,38 +126,61 @@ func (c *Card) start(d driver) error {
 	if err != nil {
 		return withList(err, devices, remarks)
 	}
-	c.name, c.lanes = in.Name, make([]lane, cfg.Channels)
-	for i := range c.lanes {
-		if c.lanes[i].down, err = pcm.NewResampler(in.RateHz, pcm.Rate); err != nil {
-			return fmt.Errorf("sound device %q: %w", in.Name, err)
-		}
-		c.lanes[i].up, _ = pcm.NewResampler(pcm.Rate, in.RateHz) // the same rates
-	}
-	b := newBuffers(in.RateHz, cfg.Channels)
-	c.b = b
-	for i := range b.period {
-		sin, cos := math.Sincos(2 * math.Pi * cfg.HoldHz * float64(i) / float64(b.rateHz))
+	c.name = in.Name
+	for i := range period {
+		sin, cos := math.Sincos(2 * math.Pi * cfg.HoldHz * float64(i) / pcm.Rate)
 		c.hold = append(c.hold, complex(cos, sin))
 	}
-
 	// Most of the buffer is the card's own, which plays on through any stall.
-	const resamplingAndBlock = 20 * time.Millisecond
-	c.lead = b.frames(resamplingAndBlock + cfg.Buffer/5)
-	streams := []stream{{device: in, buffer: cfg.Buffer / 2, move: b.capture}}
-	if !cfg.InputOnly {
-		streams = append(streams, stream{device: out, output: true, buffer: cfg.Buffer * 4 / 5, move: b.play})
+	const blockAndTurnaround = 15 * time.Millisecond
+	c.lead = pcm.Samples(blockAndTurnaround + cfg.Buffer/5)
+
+	// Two streams can each run at their device's own rate. Some APIs allow only one
+	// on a device, and a duplex stream has one rate and one API.
+	err = c.run(d, in, out, 0)
+	if err == nil || cfg.InputOnly || in.API != out.API {
+		return err
 	}
-	for _, s := range streams {
-		s.channels, s.rateHz, s.frames = cfg.Channels, in.RateHz, in.RateHz/100
-		stop, buffer, err := d.start(s)
-		if err != nil {
-			return fmt.Errorf("cannot open sound device %q: %w", s.device.Name, err)
+	for _, rateHz := range slices.Compact([]int{in.RateHz, out.RateHz}) {
+		if c.run(d, in, out, rateHz) == nil {
+			return nil
 		}
-		c.closers = append(c.closers, stop)
+	}
+	return err
+}
+
+// run starts a stream for each direction, or one duplex stream if it is given a rate.
+// After an error none is left running.
+func (c *Card) run(d driver, in, out Device, duplexHz int) (err error) {
+	cfg, b := c.cfg, newBuffers(c.cfg.Channels)
+	streams := []stream{{device: in, channels: cfg.Channels, buffer: cfg.Buffer / 2, move: b.capture}}
+	if !cfg.InputOnly {
+		streams = append(streams, stream{device: out, output: true, channels: cfg.Channels, buffer: cfg.Buffer * 4 / 5, move: b.play})
+	}
+	for i, s := range streams {
+		if streams[i], err = s.atRate(cmp.Or(duplexHz, s.device.RateHz)); err != nil {
+			return err
+		}
+	}
+	together := 1
+	if duplexHz != 0 {
+		together = len(streams)
+	}
+	var running []io.Closer
+	for group := range slices.Chunk(streams, together) {
+		stop, buffer, err := d.start(group...)
+		if err != nil {
+			for _, stop := range running {
+				stop.Close()
+			}
+			return fmt.Errorf("cannot open sound device %q: %w", group[0].device.Name, err)
+		}
+		running = append(running, stop)
 		b.Lock()
 		b.cardBuffer = buffer // the output comes last
 		b.Unlock()
 	}
+	c.b, c.closers = b, append(c.closers, running...)
 	return nil
 }
 
@@ -186,7 +202,7 @@ func (c *Card) align() error {
 			// In the first window the card is still filling its buffer.
 			if steady := max(lead-before, before-lead) <= c.slack(); windows > 1 && steady || windows == mostWindows {
 				b.played += lead - c.lead
-				c.latency = b.duration(max(latency-lead, 0) + c.lead).Round(5 * time.Millisecond)
+				c.latency = pcm.Duration(max(latency-lead, 0) + c.lead).Round(5 * time.Millisecond)
 				b.Unlock()
 				return nil
 			}
@@ -198,7 +214,7 @@ func (c *Card) align() error {
 }
 
 // slack is how far the directions may stray from each other, in frames.
-func (c *Card) slack() int64 { return c.b.frames(15*time.Millisecond + c.cfg.Buffer/10) }
+func (c *Card) slack() int64 { return pcm.Samples(15*time.Millisecond + c.cfg.Buffer/10) }
 
 // keepInStep finds losses that the driver did not report, or measured wrongly: a
 // direction that stays behind the other has lost that much.
@@ -234,7 +250,7 @@ func (c *Card) Behind() time.Duration {
 	b := c.b
 	b.Lock()
 	defer b.Unlock()
-	return max(b.capturedAt-b.onWire, 0) + b.duration(b.captured-b.read) + pcm.Duration(int64(len(c.lanes[0].unread)))
+	return max(b.capturedAt-b.onWire, 0) + pcm.Duration(b.captured-b.read)
 }
 
 // Read implements pcm.Source, for a card of one channel.
@@ -247,8 +263,8 @@ func (c *Card) check(channels [][]float32) error {
 	switch {
 	case c.err != nil:
 		return c.err
-	case len(channels) != len(c.lanes):
-		return fmt.Errorf("%d buffers were given for %d channels", len(channels), len(c.lanes))
+	case len(channels) != c.cfg.Channels:
+		return fmt.Errorf("%d buffers were given for %d channels", len(channels), c.cfg.Channels)
 	case len(channels[0]) != len(channels[len(channels)-1]):
 		return errors.New("the buffers of the two channels differ in length")
 	}
@@ -263,11 +279,10 @@ func (c *Card) ReadChannels(channels [][]float32) (n int, err error) {
 	if err := c.check(channels); err != nil {
 		return 0, err
 	}
-	want := len(channels[0])
-	for idle := 0; len(c.lanes[0].unread) < want && err == nil; {
-		var got bool
-		if got, err = c.take(want - len(c.lanes[0].unread)); got || err != nil {
-			idle = 0
+	for idle := 0; n < len(channels[0]) && err == nil; {
+		var got int
+		if got, err = c.take(channels, n); got > 0 || err != nil {
+			n, idle = n+got, 0
 			continue
 		}
 		select {
@@ -279,39 +294,34 @@ func (c *Card) ReadChannels(channels [][]float32) (n int, err error) {
 			}
 		}
 	}
-	for i := range c.lanes {
-		l := &c.lanes[i]
-		n = copy(channels[i], l.unread)
-		l.unread = slices.Delete(l.unread, 0, n)
-	}
 	return n, err
 }
 
-// take resamples what has been captured, up to about a number of samples, or
-// steps over the gap that comes next.
-func (c *Card) take(samples int) (got bool, err error) {
+// take puts what has been captured in the channels, from an index on, or steps over
+// the gap that comes next.
+func (c *Card) take(channels [][]float32, from int) (got int, err error) {
 	b := c.b
 	b.Lock()
 	if !c.begun {
 		c.begun, b.overruns = true, b.overruns[:0]
 		b.read, b.written, b.first = b.captured, b.captured, b.captured
 	}
-	end := min(b.captured, b.read+b.frames(pcm.Duration(int64(samples)))+1)
+	end := min(b.captured, b.read+int64(len(channels[0])-from))
 	var lost int64
 	switch {
 	case b.captured-b.read > b.in.frames():
-		lost = (b.captured - b.read) / b.period * b.period
-		err = &pcm.GapError{Lost: b.duration(lost), Reason: "overrun: the program did not keep up with the sound card"}
+		lost = (b.captured - b.read) / period * period
+		err = &pcm.GapError{Lost: pcm.Duration(lost), Reason: "overrun: the program did not keep up with the sound card"}
 	case len(b.overruns) > 0 && b.overruns[0].from <= b.read:
 		lost = b.overruns[0].to - b.read
-		err = &pcm.GapError{Lost: b.duration(lost), Reason: "overrun: the sound card dropped input"}
+		err = &pcm.GapError{Lost: pcm.Duration(lost), Reason: "overrun: the sound card dropped input"}
 	case len(b.overruns) > 0:
 		end = min(end, b.overruns[0].from)
 	}
 	if err != nil {
 		c.stepOver(lost)
 		b.Unlock()
-		return false, err
+		return 0, err
 	}
 	frames := c.sized(int(end - b.read))
 	b.in.get(frames, b.read)
@@ -319,15 +329,10 @@ func (c *Card) take(samples int) (got bool, err error) {
 	b.Unlock()
 
 	gain := gainOf(c.cfg.InputGainDB)
-	for i := range c.lanes {
-		l := &c.lanes[i]
-		l.block = l.block[:0]
-		for j := i; j < len(frames); j += len(c.lanes) {
-			l.block = append(l.block, gain*frames[j])
-		}
-		l.unread = l.down.Resample(l.unread, l.block)
+	for i, v := range frames {
+		channels[i%len(channels)][from+i/len(channels)] = gain * v
 	}
-	return len(frames) > 0, nil
+	return len(frames) / len(channels), nil
 }
 
 // stepOver moves both directions past lost input.
@@ -342,7 +347,7 @@ func (c *Card) stepOver(frames int64) {
 }
 
 func (c *Card) sized(frames int) []float32 {
-	n := frames * len(c.lanes)
+	n := frames * c.cfg.Channels
 	c.interleaved = slices.Grow(c.interleaved[:0], n)[:n]
 	return c.interleaved
 }

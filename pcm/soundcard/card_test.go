@@ -18,25 +18,57 @@ const ms = time.Millisecond
 
 // A loop is a driver whose output is wired to its input. It runs on synctest's clock.
 type loop struct {
-	rateHz  int
-	streams chan stream
+	inHz, outHz int
+	oneStream   bool // it cannot be opened twice, and its output has only its own rate
+	opened      int
+
+	streams chan []stream
 	faults  chan func()
 	stop    chan struct{}
 
 	in, out *stream
 	queued  []float32 // in the card's own buffer
 	wire    []float32 // all that was played
-	// While a direction is stalled its callback is not called.
+	// While a direction is stalled it moves no blocks.
 	inStalled, outStalled, inBroken, outBroken, unflagged bool
+	flagsLate                                             int // blocks by which a loss is flagged late
+	inFlag, outFlag                                       delayedFlag
+}
+
+type delayedFlag uint
+
+func (f *delayedFlag) pass(flag bool, blocks int) bool {
+	if *f >>= 1; flag {
+		*f |= 1 << blocks
+	}
+	return *f&1 == 1
 }
 
 func (l *loop) devices() ([]Device, string) {
-	return []Device{{Name: "loop", Inputs: 2, Outputs: 2, RateHz: l.rateHz, DefaultInput: true, DefaultOutput: true}}, ""
+	return []Device{
+		{Number: 0, Name: "loop", Inputs: 2, RateHz: l.inHz, DefaultInput: true},
+		{Number: 1, Name: "loop", Outputs: 2, RateHz: l.outHz, DefaultOutput: true},
+	}, ""
 }
 
-func (l *loop) start(s stream) (io.Closer, time.Duration, error) {
-	l.streams <- s
-	return io.NopCloser(nil), s.buffer, nil
+type closerFunc func()
+
+func (f closerFunc) Close() error {
+	f()
+	return nil
+}
+
+func (l *loop) start(streams ...stream) (io.Closer, time.Duration, error) {
+	last := streams[len(streams)-1]
+	if l.oneStream && l.opened > 0 {
+		return nil, 0, errors.New("device unavailable")
+	}
+	if last.output && last.rateHz != l.outHz {
+		return nil, 0, errors.New("invalid sample rate")
+	}
+	l.opened++
+	l.streams <- streams
+	return closerFunc(func() { l.opened-- }), last.buffer, nil
 }
 
 func (l *loop) Close() error {
@@ -50,18 +82,20 @@ func (l *loop) run() {
 	var now time.Duration
 	for {
 		select {
-		case s := <-l.streams:
-			if s.output {
-				l.out = &s
-			} else {
-				l.in = &s
+		case streams := <-l.streams:
+			for _, s := range streams {
+				if s.output {
+					l.out = &s
+				} else {
+					l.in = &s
+				}
 			}
 		case fault := <-l.faults:
 			fault()
 		case <-l.stop:
 			return
 		case <-ticker.C:
-			// The wire does not wait for a callback that does.
+			// The wire does not wait for a direction that does.
 			for ; now+10*ms <= time.Since(epoch); now += 10 * ms {
 				l.tick(now + 10*ms)
 			}
@@ -79,7 +113,13 @@ func (l *loop) tick(now time.Duration) {
 	l.queued = l.queued[copy(block, l.queued):]
 	l.wire = append(l.wire, block...)
 	if !l.inStalled {
-		l.in.move(block, timing{now: now, wire: 10 * ms, broken: l.inBroken && !l.unflagged})
+		heard := make([]float32, l.in.frames)
+		for i := range heard { // the wire is a straight line between the output's samples
+			at := float64(i*len(block)) / float64(len(heard))
+			k, part := int(at), float32(at-math.Floor(at))
+			heard[i] = block[k]*(1-part) + block[min(k+1, len(block)-1)]*part
+		}
+		l.in.move(heard, timing{now: now, wire: 10 * ms, broken: l.inFlag.pass(l.inBroken && !l.unflagged, l.flagsLate)})
 	}
 	l.inBroken = l.inStalled
 }
@@ -91,7 +131,7 @@ func (l *loop) refill(now time.Duration) {
 		if ahead >= l.out.buffer {
 			break
 		}
-		l.out.move(block, timing{now: now, wire: ahead, broken: l.outBroken && !l.unflagged})
+		l.out.move(block, timing{now: now, wire: ahead, broken: l.outFlag.pass(l.outBroken && !l.unflagged, l.flagsLate)})
 		l.queued, l.outBroken = append(l.queued, block...), false
 	}
 }
@@ -108,8 +148,12 @@ type trial struct {
 }
 
 func try(t *testing.T, rateHz int, test func(*trial)) {
+	tryOn(t, &loop{inHz: rateHz, outHz: rateHz}, test)
+}
+
+func tryOn(t *testing.T, l *loop, test func(*trial)) {
 	synctest.Test(t, func(t *testing.T) {
-		l := &loop{rateHz: rateHz, streams: make(chan stream), faults: make(chan func()), stop: make(chan struct{})}
+		l.streams, l.faults, l.stop = make(chan []stream), make(chan func()), make(chan struct{})
 		go l.run()
 		cfg := DefaultConfig()
 		cfg.HoldHz, cfg.OutputGainDB, cfg.InputGainDB = 2600, -6, 6
@@ -179,10 +223,63 @@ func TestLatencyIsWhatTheWireShows(t *testing.T) {
 	}
 }
 
+func TestEachDirectionRunsAtItsOwnRate(t *testing.T) {
+	for _, rates := range [][2]int{{44100, 48000}, {48000, 44100}, {8000, 96000}} {
+		tryOn(t, &loop{inHz: rates[0], outHz: rates[1]}, func(t *trial) {
+			t.assertTimeIsRight(3 * ms)
+			assert.Equal(t, rates, [2]int{t.in.rateHz, t.out.rateHz})
+			assert.Zero(t, t.lost)
+			assert.Empty(t, t.underruns)
+		})
+	}
+}
+
+func TestADeviceThatAllowsOneStreamGetsADuplexOne(t *testing.T) {
+	for _, inHz := range []int{48000, 44100} {
+		tryOn(t, &loop{inHz: inHz, outHz: 48000, oneStream: true}, func(t *trial) {
+			t.assertTimeIsRight(3 * ms)
+			assert.Empty(t, t.underruns)
+			require.NoError(t, t.card.Close())
+			assert.Zero(t, t.opened)
+		})
+	}
+}
+
+// A rate that is no multiple of 100 Hz has no whole number of frames in a period.
+func TestOutputAtAnyRateKeepsTime(t *testing.T) {
+	const rateHz, seconds = 22050, 2
+	taken := 0
+	s, err := stream{output: true, channels: 2, move: func(samples []float32, at timing) {
+		assert.InDelta(t, pcm.Duration(int64(taken)), at.now+at.wire, float64(time.Microsecond))
+		for i := 0; i < len(samples); i, taken = i+2, taken+1 {
+			samples[i], samples[i+1] = float32(math.Sin(float64(taken)/pcm.Rate*2000)), 0
+		}
+	}}.atRate(rateHz)
+	require.NoError(t, err)
+	block := make([]float32, 2*s.frames)
+	for frame := 0; frame < seconds*rateHz; frame += s.frames {
+		s.move(block, timing{now: time.Duration(frame) * time.Second / rateHz})
+		require.InDelta(t, math.Sin(float64(frame+100)/rateHz*2000), block[200], 0.002)
+		require.Zero(t, block[201])
+	}
+}
+
+// Without an output to compare with, only the driver's flag shows that input was lost.
+func TestALossThatIsFlaggedLateIsMeasured(t *testing.T) {
+	for late := range 3 {
+		b, flag := newBuffers(1), delayedFlag(0)
+		for i, at := range []time.Duration{10, 20, 430, 440, 450, 460} {
+			b.capture(make([]float32, period), timing{now: at * ms, broken: flag.pass(i == 2, late)})
+		}
+		require.Len(t, b.overruns, 1)
+		assert.Equal(t, 400*ms, pcm.Duration(b.overruns[0].to-b.overruns[0].from))
+	}
+}
+
 func TestStallsAreReportedAndTimeStaysRight(t *testing.T) {
-	for _, unflagged := range []bool{false, true} {
-		try(t, 48000, func(t *trial) {
-			t.faults <- func() { t.unflagged = unflagged }
+	for _, l := range []*loop{{}, {flagsLate: 2}, {unflagged: true}} {
+		l.inHz, l.outHz = 44100, 48000
+		tryOn(t, l, func(t *trial) {
 			require.NoError(t, t.pump(time.Second))
 			t.stall(&t.outStalled, 700*ms)
 			t.assertTimeIsRight(20 * ms)
@@ -266,9 +363,33 @@ func TestChoose(t *testing.T) {
 	}
 }
 
+func TestChooseOnWindows(t *testing.T) {
+	const full, other = "Microphone (USB PnP Sound Device)", "Microphone (USB PnP Sound Device 2)"
+	devices := []Device{
+		{Number: 0, Name: full[:31], API: "MME", Inputs: 1},
+		{Number: 1, Name: full, API: "Windows DirectSound", Inputs: 1},
+		{Number: 2, Name: full, API: "Windows WASAPI", Inputs: 1},
+		{Number: 3, Name: "Microphone (USB PnP)", API: "Windows WDM-KS", Inputs: 1},
+	}
+	for name, want := range map[string]int{"usb": 0, full[:31]: 0, full: 2} {
+		got, err := choose(devices, name, false, 1)
+		require.NoError(t, err, name)
+		assert.Equal(t, want, got.Number, name)
+	}
+	_, err := choose(devices, "1", false, 1)
+	assert.ErrorContains(t, err, "MME or WASAPI")
+
+	devices = append(devices, Device{Number: 4, Name: other[:31], API: "MME", Inputs: 1}, Device{Number: 5, Name: other, API: "Windows WASAPI", Inputs: 1})
+	for _, name := range []string{"usb", full[:31]} {
+		_, err = choose(devices, name, false, 1)
+		assert.ErrorContains(t, err, "more than one", "two cards have the same short name")
+	}
+	assert.ErrorContains(t, withList(err, devices, ""), "(1 in, 0 out), through MME")
+}
+
 func TestOnlyRealFaultsAreKeptOfTheNoise(t *testing.T) {
-	const refused = "ALSA lib pulse.c:242:(pulse_connect) PulseAudio: Unable to connect: Connection refused\n"
-	printed := "ALSA lib pcm.c:2666:(snd_pcm_open_noupdate) Unknown PCM cards.pcm.rear\n" + refused + refused + "jack server is not running\n"
+	const refused = "PulseAudio: Unable to connect: Connection refused\n"
+	printed := "Unknown PCM cards.pcm.rear\n" + refused + refused + "jack server is not running\n"
 	assert.Equal(t, "\nPulseAudio: Unable to connect: Connection refused", remarksIn(printed))
 }
 

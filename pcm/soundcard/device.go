@@ -51,19 +51,19 @@ func Devices() ([]Device, error) {
 type driver interface {
 	// devices also returns lines, each after a line feed, on why some may be missing.
 	devices() (list []Device, remarks string)
-	// start runs one direction of a device, and returns how long its own buffer is.
-	start(s stream) (stop io.Closer, buffer time.Duration, err error)
+	// start runs one direction, or an input and an output of one rate as a duplex
+	// stream. It returns how long the device's own output buffer is.
+	start(streams ...stream) (stop io.Closer, buffer time.Duration, err error)
 	io.Closer
 }
 
-// A stream is one direction of a device. The two are kept apart because a duplex
-// stream moves them in step, and so never makes up the delay that a stall adds.
+// A stream is one direction of a device.
 type stream struct {
 	device                   Device
 	output                   bool
 	channels, rateHz, frames int
 	buffer                   time.Duration
-	// move takes or fills interleaved samples, on the driver's thread.
+	// move takes or fills interleaved samples, on the driver's goroutine.
 	move func(samples []float32, t timing)
 }
 
@@ -72,7 +72,8 @@ type timing struct {
 	now time.Duration // on a steady clock
 	// wire is how long ago the first sample was on the wire, or how soon it will be.
 	wire time.Duration
-	// broken says that the device ran over or under before this block.
+	// broken says that the device ran over or under before this block, or before one
+	// of the two that came just before it.
 	broken bool
 }
 
@@ -100,12 +101,8 @@ func choose(devices []Device, name string, output bool, channels int) (Device, e
 				unfit = append(unfit, d)
 			}
 		}
-		switch {
-		case len(found) == 0:
-		case slices.ContainsFunc(found, func(d Device) bool { return d.Name != found[0].Name }):
-			return Device{}, fmt.Errorf("%q fits more than one sound device", name)
-		default:
-			return found[0], nil // Windows lists a device once for each API
+		if len(found) > 0 {
+			return oneOf(found, name)
 		}
 	}
 	switch {
@@ -117,6 +114,34 @@ func choose(devices []Device, name string, output bool, channels int) (Device, e
 	return Device{}, fmt.Errorf("there is no sound device %q", name)
 }
 
+// callbackOnlyAPIs are those in which PortAudio has no blocking calls.
+var callbackOnlyAPIs = []string{"Windows DirectSound", "Windows WDM-KS"}
+
+// oneOf returns the first usable device, if all are one card. Windows lists a card
+// once for each API.
+func oneOf(found []Device, name string) (Device, error) {
+	usable := slices.DeleteFunc(slices.Clone(found), func(d Device) bool { return slices.Contains(callbackOnlyAPIs, d.API) })
+	if len(usable) == 0 {
+		return Device{}, fmt.Errorf("sound device %q cannot be used through %s: choose its entry for MME or WASAPI", found[0].Name, found[0].API)
+	}
+	for i, a := range usable {
+		if slices.ContainsFunc(usable[:i], func(b Device) bool { return !isSameCard(a, b) }) {
+			return Device{}, fmt.Errorf("%q fits more than one sound device: give its number", name)
+		}
+	}
+	return usable[0], nil
+}
+
+func isSameCard(a, b Device) bool {
+	return a.API != b.API && (a.Name == b.Name || isCutFrom(a, b) || isCutFrom(b, a))
+}
+
+// isCutFrom reports whether a's name is b's, as MME cuts it.
+func isCutFrom(a, b Device) bool {
+	const mmeNameLength = 31 // less a space at the end, if that was trimmed
+	return a.API == "MME" && len(a.Name) >= mmeNameLength-1 && strings.HasPrefix(b.Name, a.Name)
+}
+
 func withList(err error, devices []Device, remarks string) error {
 	if len(devices) == 0 {
 		return fmt.Errorf("%w, nor any other%s", err, remarks)
@@ -124,18 +149,18 @@ func withList(err error, devices []Device, remarks string) error {
 	var list strings.Builder
 	for _, d := range devices {
 		fmt.Fprintf(&list, "\n  %v", d)
+		if slices.ContainsFunc(devices, func(other Device) bool { return other.API != d.API }) {
+			fmt.Fprintf(&list, ", through %s", d.API)
+		}
 	}
 	return fmt.Errorf("%w; the devices are:%s%s", err, &list, remarks)
 }
 
-// remarksIn picks from what the sound libraries printed the lines that tell of a
+// remarksIn picks from what the sound libraries reported the lines that tell of a
 // real fault. The rest is their search for hardware that is not there.
 func remarksIn(printed string) string {
 	var remarks string
 	for line := range strings.Lines(printed) {
-		if _, message, ok := strings.Cut(line, ") "); ok && strings.HasPrefix(line, "ALSA lib") {
-			line = message
-		}
 		line = "\n" + strings.TrimSpace(line)
 		for _, sign := range []string{"PulseAudio:", "busy", "Permission denied"} {
 			if strings.Contains(line, sign) && !strings.Contains(remarks, line) {

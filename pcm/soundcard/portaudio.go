@@ -20,17 +20,18 @@ type portAudio struct {
 	epoch   time.Time
 }
 
-// call runs a part of PortAudio, and returns what matters of what it printed.
+// call runs a part of PortAudio, and returns what matters of what it reported.
 func call(f func() error) (remarks string, err error) {
 	library.Lock()
 	defer library.Unlock()
-	return remarksIn(captureStderr(func() { err = f() })), err
+	return remarksIn(captureMessages(func() { err = f() })), err
 }
 
 func openDriver() (driver, error) {
 	p := &portAudio{epoch: time.Now()}
 	var err error
 	p.remarks, err = call(func() (err error) {
+		prepareALSA()
 		if err = portaudio.Initialize(); err != nil {
 			return err
 		}
@@ -59,57 +60,38 @@ func (p *portAudio) devices() (list []Device, remarks string) {
 	return list, p.remarks
 }
 
-func (p *portAudio) start(s stream) (io.Closer, time.Duration, error) {
-	params := portaudio.StreamParameters{SampleRate: float64(s.rateHz), FramesPerBuffer: s.frames}
-	side := &params.Input
-	if s.output {
-		side = &params.Output
-	}
-	*side = portaudio.StreamDeviceParameters{Device: p.list[s.device.Number], Channels: s.channels, Latency: s.buffer}
-
-	var (
-		running *portaudio.Stream
-		buffer  time.Duration
-	)
-	callback := func(samples []float32, at portaudio.StreamCallbackTimeInfo, flags portaudio.StreamCallbackFlags) {
-		t := timing{now: time.Since(p.epoch), broken: flags&(portaudio.InputOverflow|portaudio.OutputUnderflow) != 0}
-		if t.wire = at.CurrentTime - at.InputBufferAdcTime; s.output {
-			t.wire = at.OutputBufferDacTime - at.CurrentTime
+func (p *portAudio) start(streams ...stream) (io.Closer, time.Duration, error) {
+	params := portaudio.StreamParameters{SampleRate: float64(streams[0].rateHz), FramesPerBuffer: streams[0].frames}
+	running := &pump{epoch: p.epoch, stop: make(chan struct{}), stopped: make(chan struct{})}
+	var blocks []any
+	for _, s := range streams {
+		one := &side{stream: s, samples: make([]float32, s.frames*s.channels)}
+		device := portaudio.StreamDeviceParameters{Device: p.list[s.device.Number], Channels: s.channels, Latency: s.buffer}
+		if blocks = append(blocks, one.samples); s.output {
+			running.out, params.Output = one, device
+		} else {
+			running.in, params.Input = one, device
 		}
-		if t.wire <= 0 || t.wire > longestBuffer+time.Second {
-			// Some drivers give no times. A card keeps its output buffer full, and its
-			// input buffer empty.
-			if t.wire = 0; s.output {
-				t.wire = buffer
-			}
-		}
-		s.move(samples, t)
 	}
+	var buffer time.Duration
 	remarks, err := call(func() (err error) {
-		if running, err = portaudio.OpenStream(params, callback); err != nil {
+		if running.Stream, err = portaudio.OpenStream(params, blocks...); err != nil {
 			return err
 		}
-		buffer = running.Info().InputLatency + running.Info().OutputLatency
+		if running.out != nil {
+			buffer = running.Info().OutputLatency
+			running.out.capacity = buffer
+		}
 		if err = running.Start(); err != nil {
-			running.Close()
+			running.Stream.Close()
 		}
 		return err
 	})
 	if err != nil {
 		return nil, 0, fmt.Errorf("%w%s", err, remarks)
 	}
-	return portAudioStream{running}, buffer, nil
-}
-
-type portAudioStream struct{ *portaudio.Stream }
-
-// Close stops the stream before it closes it. Closing alone would cancel the
-// callback's thread, which Go does not survive.
-func (s portAudioStream) Close() error {
-	library.Lock()
-	defer library.Unlock()
-	_ = s.Stop() // it fails on a device that has gone, which Read has reported
-	return s.Stream.Close()
+	go running.run()
+	return running, buffer, nil
 }
 
 func (p *portAudio) Close() error {

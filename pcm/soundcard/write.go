@@ -20,25 +20,21 @@ func (c *Card) WriteChannels(channels [][]float32) error {
 		return errors.New("a card must have an output, and be read, before it is written to")
 	}
 	gain := gainOf(c.cfg.OutputGainDB)
-	var frames []float32
-	for i := range c.lanes {
-		l := &c.lanes[i]
-		l.block = l.up.Resample(l.block[:0], channels[i])
-		frames = c.sized(len(l.block))
-		for j, v := range l.block {
-			if math.IsNaN(float64(v)) {
-				v = 0
-			}
-			frames[j*len(c.lanes)+i] = min(max(gain*v, -1), 1)
+	n := int64(len(channels[0]))
+	frames := c.sized(int(n))
+	for i := range frames {
+		v := channels[i%len(channels)][i/len(channels)]
+		if math.IsNaN(float64(v)) {
+			v = 0
 		}
+		frames[i] = min(max(gain*v, -1), 1)
 	}
-	n := int64(len(frames) / len(c.lanes))
 
 	b := c.b
 	b.Lock()
 	defer signal(b.supplied)
 	defer b.Unlock()
-	if b.written+n > b.read+b.frames(longestBuffer) {
+	if b.written+n > b.read+pcm.Samples(longestBuffer) {
 		return errors.New("more was written to the sound card than was read from it")
 	}
 	// Each write counts for little, since after a stall many come at once.
@@ -63,16 +59,16 @@ func (c *Card) WriteChannels(channels [][]float32) error {
 func (c *Card) fitFiller() {
 	const faintest = 0.002 // about −50 dBm0
 	b := c.b
-	last := c.sized(int(b.period))
-	b.out.get(last, b.written-b.period)
+	last := c.sized(period)
+	b.out.get(last, b.written-period)
 	var phasor complex128
 	var offset float64
-	for i := range b.period {
+	for i := range int64(period) {
 		v := float64(last[(int(i)+1)*b.channels-1])
-		offset += v / float64(b.period)
-		phasor += complex(v, 0) * cmplx.Conj(c.hold[(b.written+i)%b.period])
+		offset += v / period
+		phasor += complex(v, 0) * cmplx.Conj(c.hold[(b.written+i)%period])
 	}
-	if phasor *= complex(2/float64(b.period), 0); cmplx.Abs(phasor) < faintest {
+	if phasor *= complex(2.0/period, 0); cmplx.Abs(phasor) < faintest {
 		phasor, offset = 0, 0
 	}
 	for i, turn := range c.hold {
@@ -89,7 +85,7 @@ func (c *Card) Underruns(dst []pcm.Span) []pcm.Span {
 	b.underruns = slices.DeleteFunc(b.underruns, func(l loss) bool {
 		over := l.to < b.played || c.err != nil
 		if over {
-			dst = append(dst, pcm.Span{Start: b.duration(l.from - b.first), Duration: b.duration(l.to - l.from)})
+			dst = append(dst, pcm.Span{Start: pcm.Duration(l.from - b.first), Duration: pcm.Duration(l.to - l.from)})
 		}
 		return over
 	})
@@ -128,7 +124,7 @@ func (c *Card) Close() error {
 func (c *Card) drain() {
 	b := c.b
 	b.Lock()
-	sent, until := b.sending, b.written+b.frames(c.latency)
+	sent, until := b.sending, b.written+pcm.Samples(c.latency)
 	b.sending = false
 	b.Unlock()
 	for i := 0; sent && i < deadTicks; i++ {
