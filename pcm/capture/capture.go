@@ -1,10 +1,11 @@
 // Package capture reads the telephone calls in a packet capture.
 //
-// It takes pcap and pcapng, plain or gzipped, from a file or a pipe, and finds
-// the RTP streams in them with or without the help of SIP. Each direction of a
-// call becomes a numbered channel. A [Reader] yields [Piece]s of all channels in
-// order of time, counted from the capture's first packet: PCMU, PCMA and L16
-// audio at 8 kHz, the gaps where packets were lost, and RFC 4733 events.
+// It takes pcap and pcapng, plain or gzipped, from a file or a pipe, looks inside
+// the tunnels that mirror ports use, and finds the RTP streams with or without the
+// help of SIP. Each direction of a call becomes a numbered channel, whichever ports
+// it uses. A [Reader] yields [Piece]s of all channels in order of time, counted from
+// the capture's first packet: PCMU, PCMA and L16 audio at 8 kHz, the gaps where
+// packets were lost, RFC 4733 events, keys sent by SIP INFO, and real-time text.
 //
 // A [Receiver] gives the same pieces for packets that a gateway hands it as they
 // arrive. For signals and calls in place of audio, use package recording.
@@ -19,14 +20,16 @@
 // If the next packet shows that packets were lost, only the end of the outage can
 // still be marked as a gap, and a warning gives its whole length.
 //
-// These are not read: SRTP, tunnels, redundant payloads (RFC 2198), and SIP that
-// is encrypted or split across TCP segments.
+// Nothing is decrypted. What could hold signalling and is not read, such as SRTP or
+// another codec, is named in a warning.
 package capture
 
 import (
+	"bufio"
 	"fmt"
 	"net/netip"
 
+	"github.com/trunktone/trunktone/internal/pcapfile"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -37,18 +40,26 @@ const (
 	MaxOpenStreams = 1000  // sending at the same time
 )
 
+// Sniff reports whether a capture comes next in r. It consumes nothing.
+func Sniff(r *bufio.Reader) bool { return pcapfile.Sniff(r) }
+
 // A Piece is a stretch of one channel, or something that happened on it.
 //
 // A channel's first piece is a [Begin] and its last an [End]. Between them its
 // [Audio], [Gap] and [Idle] pieces follow one another without hole or overlap,
-// and its [Signal] pieces overlap those in time.
+// and its [Signal], [Text] and [Unread] pieces overlap those in time.
 type Piece struct {
 	pcm.Span
 	Channel int // counted from 1
 	Kind    Kind
 	Samples []float32 // Audio has these; they are valid until the next call of [Reader.Next]
-	Reason  string    // why a Gap has no audio
-	Event   Event     // what a Signal is
+	// Reason says why a Gap has no audio, what an Unread piece or an Idle one held
+	// that was not read, or what was lost before a Text.
+	Reason string
+	Event  Event  // what a Signal is
+	Text   string // of a Text, as it was sent: UTF-8 with the controls of T.140
+	// Encrypted marks an Idle piece of SRTP, which hides events as well as audio.
+	Encrypted bool
 }
 
 // A Kind says what a [Piece] is.
@@ -63,19 +74,25 @@ const (
 	// Gap is time whose packets were lost, or came too late to be used.
 	Gap
 	// Idle is time that has no samples, though no packet was lost. It is suppressed
-	// silence after the first 30 s, or audio in a codec that cannot be decoded.
+	// silence after the first 30 s, or audio that cannot be decoded, which has a Reason.
 	Idle
-	// Signal is an RFC 4733 event: one piece for each press, however it was sent.
+	// Signal is an RFC 4733 event, or a key sent by SIP INFO: one piece for each
+	// press, however it was sent.
 	Signal
 	// End closes a channel for good. It has no duration.
 	End
+	// Text is one packet's worth of real-time text (RFC 4103). It has no duration.
+	Text
+	// Unread marks something besides audio that could hold signalling and was not
+	// read. It has no duration, and comes at most once a second.
+	Unread
 )
 
 func (k Kind) String() string {
-	if k < Begin || k > End {
+	if k < Begin || k > Unread {
 		return "invalid kind"
 	}
-	return [...]string{"begin", "audio", "gap", "idle", "signal", "end"}[k-Begin]
+	return [...]string{"begin", "audio", "gap", "idle", "signal", "end", "text", "unread"}[k-Begin]
 }
 
 // An Event is a named telephone event of RFC 4733. Its piece has the duration
@@ -86,20 +103,26 @@ type Event struct {
 	// Unfinished is set if no end packet came in time, so that the event may have
 	// lasted longer than its piece. A [Reader] waits ten seconds from the start. A
 	// [Receiver] also gives up half a second after the event's last packet, and
-	// gives a state of the ABCD bits (codes 144 to 159) without waiting at all.
+	// gives a state of the ABCD bits without waiting at all.
 	Unfinished bool
+	// Bits is how many signalling bits a code from 144 to 159 stands for. RFC 2833
+	// has two-state signalling (1 bit) and four-state (2 bits) use just the first
+	// codes, so it goes by the codes that both directions have sent so far.
+	Bits uint8
+	// Doubt says why the event may be miscounted. It is empty if there is no doubt.
+	Doubt string
 }
 
-// A Stream describes a channel: the RTP sent from one address to another.
+// A Stream describes a channel: what one end of a call sends.
 type Stream struct {
 	Channel  int
-	From, To netip.AddrPort
-	SSRC     uint32 // of the first packet; a sender can change it in mid-call
-	Codec    string // of the first audio, such as "PCMU"; empty if there are only events
-	Decoded  bool   // some of the audio could be decoded
-	Peer     int    // the channel of the other direction, or 0
-	Role     Role   // of the sender
-	CallID   string // from SIP, or empty; it is untrusted text, so quote it to print it
+	From, To netip.AddrPort // of the first audio; a call can move to other ports
+	SSRC     uint32         // of the first packet; a sender can change it in mid-call
+	Codec    string         // of the first audio, such as "PCMU"; else "T.140" for text, or empty
+	Decoded  bool           // some of the audio could be decoded
+	Peer     int            // the channel of the other direction, or 0
+	Role     Role           // of the sender
+	CallID   string         // from SIP, or empty; it is untrusted text, so quote it to print it
 }
 
 func (s Stream) String() string {

@@ -2,17 +2,20 @@ package capture
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// A channel is the output for one stream, which one or more sources feed.
+// A channel is the output for one direction of a call, which one or more sources feed.
 type channel struct {
 	flow
-	reader *Reader
-	number int
-	call   *call
-	ended  bool
+	reader    *Reader
+	number    int
+	call      *call
+	direction int // within the call
+	legs      []leg
+	ended     bool
 
 	start       int64
 	cursor      int64 // the end of the pieces so far
@@ -20,29 +23,32 @@ type channel struct {
 	signalledTo int64
 	lastArrival int64
 	lastAudio   int64 // the arrival of the last audio packet
+	lastFax     int64 // and of the last packet of T.38
+	nextUnread  int64 // no Unread piece is due before this
 
-	codec     *codec // of the last audio packet
-	resampler *pcm.Resampler
-	owedTicks int64 // put into it, times pcm.Rate, less what has come out, times its clock
-	scratch   []float32
-	presses   []*press
+	codec      *codec // of the last audio packet
+	resampler  *pcm.Resampler
+	owedTicks  int64 // put into it, times pcm.Rate, less what has come out, times its clock
+	scratch    []float32
+	presses    []*press
+	stateCodes *stateCodes // shared with the other direction
 }
 
-func (r *Reader) newChannel(s *source, call *call) *channel {
-	first := s.waiting[0]
-	start := first.arrival
-	if c := s.codecOf(first); c.name == telephoneEvent && len(first.payload) >= eventBytes && !first.marker {
-		start -= int64(be.Uint16(first.payload[2:])) * second / int64(c.clockHz)
+// newChannel opens a channel, or says which limit that would pass.
+func (r *Reader) newChannel(f flow, start int64, call *call, direction int) (*channel, error) {
+	if err := r.makeRoom(); err != nil {
+		return nil, err
 	}
 	start = max(start, r.horizon)
 	c := &channel{
-		flow: s.flow, reader: r, number: len(r.streams) + 1, call: call,
-		start: start, cursor: start, heardTo: start, lastArrival: s.lastArrival,
+		flow: f, reader: r, number: len(r.streams) + 1, call: call, direction: direction,
+		start: start, cursor: start, heardTo: start, lastArrival: start, stateCodes: new(stateCodes),
 	}
 	r.open = append(r.open, c)
-	r.streams = append(r.streams, Stream{Channel: c.number, From: s.from, To: s.to, SSRC: s.ssrc})
+	r.streams = append(r.streams, Stream{Channel: c.number, From: f.from, To: f.to})
 	r.enqueue(queuedPiece{start: start, channel: c.number, kind: Begin})
-	return c
+	r.introduce(c)
+	return c, nil
 }
 
 func (c *channel) stream() *Stream { return &c.reader.streams[c.number-1] }
@@ -64,8 +70,9 @@ func (c *channel) noteCodec(next codec, s *source, payloadType uint8) {
 	c.flush()
 	c.codec, c.resampler = new(next), nil
 	stream := c.stream()
-	if stream.Codec == "" {
-		stream.Codec = next.name
+	if stream.Codec == "" || stream.Codec == realTimeText {
+		stream.Codec, stream.From, stream.To, stream.SSRC = next.name, s.from, s.to, s.ssrc
+		c.flow = s.flow
 	}
 	decodable := next.frameBytes() > 0
 	if decodable && next.clockHz != pcm.Rate {
@@ -147,15 +154,68 @@ func (c *channel) fillQuiet(end int64) {
 			c.put(queuedPiece{kind: Audio, length: min(silentTo-c.cursor, second)})
 		}
 	}
-	c.put(queuedPiece{kind: Idle, length: end - c.cursor})
+	idle := queuedPiece{kind: Idle, length: end - c.cursor}
+	// A packet that cannot be decoded is taken to last until the next, within reason.
+	if c.codec != nil && c.codec.frameBytes() == 0 && c.cursor <= c.lastAudio+lookBack {
+		idle.reason, idle.encrypted = c.codec.name+" audio", strings.HasPrefix(c.codec.name, srtpPrefix)
+	}
+	c.put(idle)
+}
+
+// leaveUnread warns of something in the channel that could hold signalling, and marks it.
+func (c *channel) leaveUnread(at int64, what string) {
+	c.reader.warn("channel %d: not read: %s", c.number, what)
+	c.markUnread(at, what)
+}
+
+func (c *channel) markUnread(at int64, what string) {
+	if at >= c.nextUnread {
+		c.nextUnread = at + second
+		c.overlay(queuedPiece{start: at, kind: Unread, reason: what})
+	}
+}
+
+// overlay queues a piece that overlaps the audio, as near to its start as order allows.
+func (c *channel) overlay(q queuedPiece) {
+	q.start, q.channel = max(q.start, c.start, c.reader.horizon), c.number
+	c.signalledTo = max(c.signalledTo, q.start)
+	c.reader.enqueue(q)
+}
+
+// wasPaused reports whether hold or fax accounts for the time between two packets.
+func (c *channel) wasPaused(from, to int64) bool {
+	if c.lastFax > from {
+		return true
+	}
+	if c.call == nil || c.direction >= len(c.call.pauses) {
+		return false
+	}
+	pause := c.call.pauses[c.direction]
+	const signallingDelay = second // by which RTP may stop after the SDP, or start before it
+	overlapped := from < pause.to && to > pause.from && to-from > jitterAllowed+mostEarly
+	return overlapped && from <= pause.from+signallingDelay && to >= pause.to-signallingDelay
+}
+
+// isOver reports whether the channel has been quiet for too long to wait for more.
+func (c *channel) isOver() bool {
+	wait := c.reader.waits.hangUp
+	switch {
+	case c.call == nil:
+	case c.call.over:
+		wait = lookBack
+	case c.call.isPaused():
+		wait = max(wait, maxHold)
+	default:
+		return c.reader.now-max(c.lastArrival, c.call.resumedAt()) > wait
+	}
+	return c.reader.now-c.lastArrival > wait
 }
 
 // sweep stops waiting for what is more than wait overdue, and returns the time
 // before which the channel has nothing more to queue.
 func (c *channel) sweep(wait int64) int64 {
 	now := c.reader.now
-	hungUp := c.call != nil && c.call.over
-	if quiet := now - c.lastArrival; quiet > c.reader.waits.hangUp || hungUp && quiet > lookBack {
+	if c.isOver() {
 		c.end()
 	}
 	if c.ended {

@@ -24,6 +24,8 @@ const (
 	l16            = "L16"
 	comfortNoise   = "CN"
 	telephoneEvent = "TELEPHONE-EVENT"
+	redundancy     = "RED"
+	realTimeText   = "T.140"
 )
 
 const (
@@ -54,6 +56,12 @@ func parseCodec(text string) (codec, bool) {
 	switch upper := strings.ToUpper(c.name); {
 	case slices.Contains([]string{pcmu, pcma, l16, comfortNoise, telephoneEvent}, upper):
 		c.name = upper
+	case upper == "T140":
+		c.name = realTimeText
+		return c, c.clockHz > 0
+	case upper == redundancy:
+		c.name = upper
+		return c, c.clockHz > 0
 	case strings.HasPrefix(upper, "G7"):
 		c.name = "G." + upper[1:]
 	}

@@ -1,9 +1,6 @@
 package capture
 
 import (
-	"fmt"
-	"slices"
-
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -43,7 +40,9 @@ func (s *source) judge(final bool) error {
 		return nil
 	}
 	for len(s.waiting) > 0 && (len(s.waiting) >= maxHeldPackets/4 || s.reader.now-s.waiting[0].arrival >= mostTrial) {
-		s.pop()
+		if s.pop(); s.isExpected() {
+			s.reader.warnUnread("packets from %v to %v, where SDP expects RTP, make no stream and were not read", s.from, s.to)
+		}
 	}
 	return nil
 }
@@ -53,7 +52,7 @@ type evidence struct {
 	steps, good int // all steps, and those that RTP audio would take
 	reports     int // steps from one report of an event to another
 	bareEvents  int // packets of events with no SRTP tag
-	audio       int // packets that are not events
+	audio       int // packets that are neither events nor text
 	stated      bool
 
 	exact, tagged int     // steps that match the size of the payload, without and with an SRTP tag
@@ -76,9 +75,12 @@ func (s *source) examine() (e evidence) {
 		c := s.codecOf(p)
 		_, stated := s.statedCodec(p.payloadType)
 		e.stated = e.stated || stated
-		if c.name != telephoneEvent {
+		switch {
+		case c.name == realTimeText, c.name == redundancy && c.clockHz < pcm.MinRate:
+			continue
+		case c.name != telephoneEvent:
 			e.audio++
-		} else if len(p.payload) == eventBytes {
+		case len(p.payload) == eventBytes:
 			e.bareEvents++
 		}
 		if stated && (c.name != telephoneEvent || e.audio == 0) {
@@ -112,7 +114,7 @@ func (e *evidence) addStep(p, q *packet, pCodec, qCodec codec) {
 		switch spare := len(p.payload) - ticks/step*size; {
 		case spare == 0:
 			e.exact++
-		case spare == 4 || spare == 10 || spare == 16:
+		case isTagSize(spare):
 			e.tagged++
 		case spare > 0:
 			return
@@ -162,12 +164,20 @@ func (s *source) guessCodec(first *packet) {
 	s.guessed[first.payloadType] = c
 }
 
+// isExpected reports whether SDP has the flow's receiver waiting for audio or text, and
+// the flow carries more than a stray packet.
+func (s *source) isExpected() bool {
+	const leastPackets = 5
+	to := s.reader.sip.endpoints.get(s.to)
+	return len(s.waiting) >= leastPackets && to != nil && to.isRead() && !to.call.over && !to.guessed
+}
+
 // isAudio judges the evidence. Much else has the two bits of RTP's version by
 // chance, but not its steady sequence numbers and timestamps.
 func (s *source) isAudio(e evidence) bool {
 	for _, end := range s.reader.sip.ends(s.flow) {
 		if end != nil && !end.call.over {
-			if !end.audio {
+			if !end.isRead() {
 				return false
 			}
 			if e.stated && (e.good > 0 || e.audio == 0) {
@@ -185,79 +195,4 @@ func (s *source) isAudio(e evidence) bool {
 		return e.good >= 5 && e.unstated.payloadType >= firstDynamicType && s.clockHz != videoClockHz
 	}
 	return e.good >= 2
-}
-
-func (s *source) isStatedSecure() bool {
-	ends := s.reader.sip.ends(s.flow)
-	return slices.ContainsFunc(ends[:], func(e *endpoint) bool { return e != nil && e.secure })
-}
-
-// admit gives s a channel: the one that it carries on, or a new one.
-func (r *Reader) admit(s *source, e evidence) error {
-	first := s.waiting[0].arrival
-	call, party := r.sip.sender(s.flow)
-	if call != nil && call.over && first > call.overAt {
-		call = nil // the port has gone to another call, whose SIP was not captured
-	}
-	var quietest, reverse *channel
-	open := 0
-	for _, c := range r.open {
-		if c.ended {
-			continue
-		}
-		sameCall := c.call == call || c.call == nil || call == nil && !c.call.over
-		recent := c.call != nil && c.call == call || first-c.lastArrival < patience
-		// A sender can change its SSRC, or use a second one for events. Two that
-		// send audio together are two streams.
-		takesOver := e.audio == 0 || c.lastAudio <= first+leastTrial/2
-		if c.flow == s.flow && (r.live || sameCall && recent && takesOver) {
-			s.channel = c
-			return nil
-		}
-		if c.flow == (flow{s.to, s.from}) && sameCall && c.stream().Peer == 0 {
-			reverse = c
-		}
-		if open++; quietest == nil || c.lastArrival < quietest.lastArrival {
-			quietest = c
-		}
-	}
-	if len(r.streams) == MaxStreams {
-		return fmt.Errorf("the capture has more than %d RTP streams: split it by time", MaxStreams)
-	}
-	if open == MaxOpenStreams {
-		if r.now-quietest.lastArrival < lookBack {
-			return fmt.Errorf("the capture has more than %d RTP streams at once: split it by address or port", MaxOpenStreams)
-		}
-		quietest.end()
-	}
-	s.channel = r.newChannel(s, call)
-	r.introduce(s.channel, party, reverse)
-	return nil
-}
-
-// introduce fills in a new channel's call, and pairs it with its other direction.
-func (r *Reader) introduce(c *channel, party int, reverse *channel) {
-	stream := c.stream()
-	if reverse != nil {
-		stream.Peer = reverse.number
-	}
-	if call := c.call; call != nil {
-		stream.CallID, stream.Role = call.id, call.firstRole
-		if party == 1 {
-			stream.Role = stream.Role.other()
-		}
-		if call.channels[party] = c.number; stream.Peer == 0 {
-			stream.Peer = call.channels[1-party]
-		}
-	}
-	if stream.Peer == 0 {
-		return
-	}
-	peer := &r.streams[stream.Peer-1]
-	if peer.Peer == 0 {
-		peer.Peer = c.number
-	}
-	if peer.CallID == "" {
-		peer.CallID, peer.Role = stream.CallID, stream.Role.other()
-	}
 }

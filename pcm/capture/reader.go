@@ -11,6 +11,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/trunktone/trunktone/internal/pcapfile"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -23,6 +24,7 @@ const (
 	patience    = 10 * second // for a quiet stream, or for the end of an event
 	maxSilence  = 30 * second // yielded as samples
 	maxQuiet    = 600 * second
+	maxHold     = 4 * 3600 * second
 	sweepEvery  = second / 10
 
 	maxClockStep = 24 * 3600 * second
@@ -48,11 +50,13 @@ type waits struct {
 	lookBack   int64 // a packet whose piece starts before its arrival
 	silence    int64 // a quiet stream, before its time is filled with silence
 	nextReport int64 // the next packet of an event
+	nextPress  int64 // whatever may bear on an event that has ended
 	hangUp     int64 // a quiet stream, before its channel is ended
 }
 
 var captureWaits = waits{
-	trial: leastTrial, reorder: reorderWait, lookBack: lookBack, silence: patience, nextReport: math.MaxInt64, hangUp: maxQuiet,
+	trial: leastTrial, reorder: reorderWait, lookBack: lookBack, silence: patience,
+	nextReport: math.MaxInt64, nextPress: second, hangUp: maxQuiet,
 }
 
 // A Reader reads one capture from start to end. It gives the pieces of all channels
@@ -61,8 +65,9 @@ type Reader struct {
 	waits waits
 	live  bool // it serves a Receiver, whose packets are known to be one call's RTP
 
-	nextFrame func() (frame, error)
-	fragments defragmenter
+	nextFrame func() (pcapfile.Frame, error)
+	network   network
+	tcp       tcpStreams
 	sip       signalling
 	rtp       rtp.Packet
 	packets   int
@@ -74,9 +79,11 @@ type Reader struct {
 	skew    int64 // added to the capture's clock, where that has jumped
 	sweptAt int64
 	bySSRC  map[sourceKey]*source
-	sources []*source // in order of appearance
-	unswept int       // bytes of RTP since the last sweep
-	onTrial int       // bytes that candidates held then
+	movable recentMap[uint32, []*source] // the latest sources with each SSRC
+	byFlow  recentMap[flow, int]         // the number of the channel that each has fed
+	sources []*source                    // in order of appearance
+	unswept int                          // bytes of RTP since the last sweep
+	onTrial int                          // bytes that candidates held then
 	open    []*channel
 	streams []Stream
 
@@ -86,18 +93,21 @@ type Reader struct {
 	horizon int64 // nothing more is queued that starts before this
 	samples []float32
 
-	warnings []string
+	warnings   []string
+	incomplete bool
 }
 
 // NewReader reads the header of the capture in src.
 func NewReader(src io.Reader) (*Reader, error) {
-	next, err := openFile(src)
+	next, err := pcapfile.Open(src)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, errors.New("the capture ends inside its header")
 	} else if err != nil {
 		return nil, fmt.Errorf("reading the capture's header: %w", err)
 	}
-	return &Reader{waits: captureWaits, nextFrame: next, bySSRC: make(map[sourceKey]*source)}, nil
+	r := &Reader{waits: captureWaits, nextFrame: next, bySSRC: make(map[sourceKey]*source)}
+	r.network.reader, r.tcp.reader = r, r
+	return r, nil
 }
 
 // Next returns the next piece in order of start, or [io.EOF] after the last. Any
@@ -125,9 +135,14 @@ func (r *Reader) pop() Piece {
 	r.queued -= q.cost()
 	p := Piece{
 		Span:    pcm.Span{Start: pcm.Duration(q.start), Duration: pcm.Duration(q.length)},
-		Channel: q.channel, Kind: q.kind, Reason: q.reason, Event: q.event, Samples: q.samples,
+		Channel: q.channel, Kind: q.kind, Reason: q.reason, Event: q.event, Samples: q.samples, Encrypted: q.encrypted,
+	}
+	if q.stateCodes != nil {
+		p.Event.Bits = q.stateCodes.bits()
 	}
 	switch {
+	case q.kind == Text:
+		p.Text = string(q.payload)
 	case q.payload != nil:
 		r.samples = q.codec.decode(r.samples[:0], q.payload)
 		p.Samples = r.samples
@@ -174,6 +189,16 @@ func (r *Reader) warn(format string, args ...any) {
 	}
 }
 
+// Incomplete reports whether packets that are likely to be part of some call were
+// not read, and belong to no channel. A warning names them.
+func (r *Reader) Incomplete() bool { return r.incomplete }
+
+// warnUnread warns of such packets.
+func (r *Reader) warnUnread(format string, args ...any) {
+	r.incomplete = true
+	r.warn(format, args...)
+}
+
 func seconds(t int64) float64 { return math.Round(float64(t)*1000/second) / 1000 }
 
 func (r *Reader) readPacket() error {
@@ -188,7 +213,7 @@ func (r *Reader) readPacket() error {
 		return fmt.Errorf("after packet %d of the capture: %w", r.packets, err)
 	}
 	if r.packets++; r.packets == 1 {
-		r.start = f.time
+		r.start = f.Time
 	}
 	arrival := r.arrivalOf(f)
 	if r.now = max(r.now, arrival); r.now > maxClock {
@@ -199,21 +224,19 @@ func (r *Reader) readPacket() error {
 			return err
 		}
 	}
-	packet, known := ipPacket(f)
-	if r.readable = r.readable || known; !known {
-		r.warn("packets of link type %d (%v) cannot be read", int(f.link), f.link)
-	}
-	if ip, ok := parseIP(packet); ok && r.fragments.add(&ip) {
-		if d, ok := ip.datagram(); ok && !r.sip.read(d, arrival) && !d.tcp {
-			r.takeRTP(d, arrival)
-		}
+	switch d, ok := r.network.datagram(f); {
+	case !ok:
+	case d.tcp:
+		r.tcp.add(d, arrival)
+	case !r.takeSIP(d, arrival):
+		r.takeRTP(d, arrival)
 	}
 	return nil
 }
 
 // arrivalOf puts f on the time axis, which never goes far back.
-func (r *Reader) arrivalOf(f frame) int64 {
-	arrival := int64(f.time.Sub(r.start)/pcm.Duration(1)) + r.skew
+func (r *Reader) arrivalOf(f pcapfile.Frame) int64 {
+	arrival := int64(f.Time.Sub(r.start)/pcm.Duration(1)) + r.skew
 	if step := arrival - r.now; step < -lookBack || step > maxClockStep {
 		r.warn("the capture's clock jumps by %g s at packet %d; times go on from %g s", seconds(step), r.packets, seconds(r.now))
 		r.skew -= step
@@ -225,13 +248,17 @@ func (r *Reader) arrivalOf(f frame) int64 {
 func (r *Reader) takeRTP(d datagram, arrival int64) {
 	const version, firstRTCPType = 2, 64
 	if len(d.payload) < rtpHeaderBytes || d.payload[0]>>6 != version {
+		r.takeOther(d, arrival)
 		return
 	}
 	if t := d.payload[1] & 0x7F; t >= firstRTCPType && t < firstDynamicType {
 		return
 	}
 	if d.cut {
-		r.warn("packets that may be RTP were cut short in capturing, and count as lost: capture with a larger snap length")
+		r.warnUnread("packets that may be RTP were cut short in capturing, and count as lost: capture with a larger snap length")
+		if c := r.channelOf(d.flow); c != nil && !c.stream().Decoded {
+			c.markUnread(arrival, "packets that were cut short")
+		}
 		return
 	}
 	if r.rtp.Unmarshal(d.payload) != nil {
@@ -243,26 +270,46 @@ func (r *Reader) takeRTP(d datagram, arrival int64) {
 	})
 }
 
+// takeOther looks at a UDP packet that is neither SIP nor RTP.
+func (r *Reader) takeOther(d datagram, arrival int64) {
+	if c := r.channelOf(d.flow); c != nil && isUDPTL(d.payload) {
+		c.lastFax, c.lastArrival = arrival, max(c.lastArrival, arrival)
+		r.warn(faxWarning)
+	}
+	r.warnOfWrappedSIP(d)
+}
+
 // addPacket gives a copy of p to its source.
 func (r *Reader) addPacket(key sourceKey, p packet) {
 	s := r.bySSRC[key]
 	r.unswept += itemBytes + rtpHeaderBytes + len(p.payload)
+	if s == nil {
+		if call, _ := r.sip.sender(key.flow); call != nil && call.isFax() {
+			return // T.38 can start with the bits of RTP's version
+		}
+		s = r.movedSource(key, &p)
+	}
 	isCandidate := s == nil || s.channel == nil
 	if s == nil && len(r.sources) == maxSources || isCandidate && r.onTrial > maxOnTrial {
-		r.warn("too many flows at once look like RTP: the start of a stream may have been missed")
+		r.warnUnread("too many flows at once look like RTP: the start of a stream may have been missed")
 		return
 	}
 	if s == nil {
 		s = &source{sourceKey: key, reader: r, timeline: newTimeline()}
 		r.bySSRC[key], r.sources = s, append(r.sources, s)
+		r.noteMovable(s)
+	} else if s.sourceKey != key {
+		s.moveTo(key)
 	}
 	p.payload = slices.Clone(p.payload)
+	s.unwrapRedundancy(&p)
 	s.add(&p)
 }
 
 // sweep does what is due by now, and moves the horizon as far as it can go.
 func (r *Reader) sweep() error {
 	r.sweptAt, r.unswept, r.onTrial = r.now, 0, 0
+	r.tcp.sweep(false)
 	held, horizon := r.queued, r.now-r.waits.lookBack
 	for _, s := range r.sources {
 		if err := s.sweep(false); err != nil {
@@ -300,7 +347,7 @@ func (r *Reader) forgetEnded() {
 	r.open = slices.DeleteFunc(r.open, func(c *channel) bool { return c.ended })
 	r.sources = slices.DeleteFunc(r.sources, func(s *source) bool {
 		if s.isSpent() {
-			delete(r.bySSRC, s.sourceKey)
+			r.forget(s)
 			return true
 		}
 		return false
@@ -309,6 +356,8 @@ func (r *Reader) forgetEnded() {
 
 // finish ends the capture, and tells if it held nothing that could be read.
 func (r *Reader) finish(err error) {
+	r.tcp.sweep(true)
+	r.network.dropFragments(len(r.network.fragments))
 	switch r.drain(err); {
 	case !errors.Is(r.err, io.EOF):
 	case r.packets > 0 && !r.readable:
@@ -332,43 +381,4 @@ func (r *Reader) drain(err error) {
 		r.horizon = max(r.horizon, q.start+q.length)
 	}
 	r.err, r.sources, r.open, r.bySSRC = err, nil, nil, nil
-}
-
-// A queuedPiece waits for its turn. Audio with neither payload nor samples is silence.
-type queuedPiece struct {
-	start, length, serial int64
-	channel               int
-	kind                  Kind
-	event                 Event
-	reason                string
-	codec                 *codec
-	payload               []byte
-	samples               []float32
-}
-
-func (q *queuedPiece) cost() int { return itemBytes + len(q.payload) + 4*len(q.samples) }
-
-func (r *Reader) enqueue(q queuedPiece) {
-	r.serial++
-	q.serial = r.serial
-	r.queued += q.cost()
-	heap.Push(&r.queue, &q)
-}
-
-// A pieceQueue is a heap by start, and then by order of queueing.
-type pieceQueue []*queuedPiece
-
-func (h pieceQueue) Len() int      { return len(h) }
-func (h pieceQueue) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
-func (h *pieceQueue) Push(q any)   { *h = append(*h, q.(*queuedPiece)) }
-
-func (h pieceQueue) Less(i, j int) bool {
-	return h[i].start < h[j].start || h[i].start == h[j].start && h[i].serial < h[j].serial
-}
-
-func (h *pieceQueue) Pop() any {
-	last := len(*h) - 1
-	q := (*h)[last]
-	*h = slices.Delete(*h, last, last+1)
-	return q
 }

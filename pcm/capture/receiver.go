@@ -29,7 +29,7 @@ type Packet struct {
 	Timestamp      uint32
 	SSRC           uint32
 
-	// Payload is audio or RFC 4733 events, already decrypted. It is copied.
+	// Payload is audio, RFC 4733 events or real-time text, already decrypted. It is copied.
 	Payload []byte
 }
 
@@ -37,8 +37,9 @@ type Packet struct {
 // RFC 4733 events.
 type ReceiverConfig struct {
 	// PayloadTypes names the dynamic payload types as SDP's rtpmap does, as in
-	// {96: "L16/16000", 101: "telephone-event/8000"}. One that is not named and
-	// carries four bytes is taken for events.
+	// {96: "L16/16000", 101: "telephone-event/8000"}. Real-time text is
+	// "t140/1000", and RFC 2198 redundancy is "red/8000" or "red/1000". A type that
+	// is not named and carries four bytes is taken for events.
 	PayloadTypes map[uint8]string
 	// Jitter is how long a packet that is out of order is waited for, up to a
 	// second. Zero means 60 ms.
@@ -83,7 +84,7 @@ func NewReceiver(cfg ReceiverConfig) (*Receiver, error) {
 	if cfg.Jitter < 0 || cfg.Jitter > time.Second {
 		return nil, fmt.Errorf("a jitter of %v is outside 0 to 1 s", cfg.Jitter)
 	}
-	audio := medium{audio: true, codecs: make(map[uint8]codec)}
+	audio := medium{kind: audioMedium, codecs: make(map[uint8]codec)}
 	for _, payloadType := range slices.Sorted(maps.Keys(cfg.PayloadTypes)) {
 		rtpmap, ok := cfg.PayloadTypes[payloadType], false
 		if audio.codecs[payloadType], ok = parseCodec(rtpmap); !ok {
@@ -95,13 +96,13 @@ func NewReceiver(cfg ReceiverConfig) (*Receiver, error) {
 		live: true, bySSRC: make(map[sourceKey]*source),
 		waits: waits{
 			trial: jitter, reorder: jitter, lookBack: jitter + reportDelay, silence: jitter + reportDelay,
-			nextReport: jitter + lastReportWait, hangUp: math.MaxInt64,
+			nextReport: jitter + lastReportWait, nextPress: -1, hangUp: math.MaxInt64,
 		},
 	}}
 	both := &call{firstRole: Originating}
-	r.reader.sip.endpoints.put(flowsByRole[Originating].from, &endpoint{audio, both, 0})
-	r.reader.sip.endpoints.put(flowsByRole[Terminating].from, &endpoint{audio, both, 1})
-	r.reader.sip.endpoints.put(flowsByRole[UnknownRole].from, &endpoint{audio, &call{}, 0})
+	r.reader.sip.endpoints.put(flowsByRole[Originating].from, &endpoint{medium: audio, call: both})
+	r.reader.sip.endpoints.put(flowsByRole[Terminating].from, &endpoint{medium: audio, call: both, party: 1})
+	r.reader.sip.endpoints.put(flowsByRole[UnknownRole].from, &endpoint{medium: audio, call: &call{}})
 	return r, nil
 }
 

@@ -14,6 +14,17 @@ type packet struct {
 	payloadType uint8
 	marker      bool
 	payload     []byte
+	isRedundant bool    // it was made from a redundant block
+	redundant   []block // of RFC 2198, oldest first; the other fields are then its primary's
+}
+
+// cost returns about how many bytes the packet takes.
+func (p *packet) cost() int {
+	cost := itemBytes + len(p.payload)
+	for _, b := range p.redundant {
+		cost += itemBytes + len(b.payload)
+	}
+	return cost
 }
 
 type sourceKey struct {
@@ -26,22 +37,32 @@ type sourceKey struct {
 // channel.
 type source struct {
 	sourceKey
-	reader    *Reader
-	channel   *channel // nil for a candidate
-	guessed   map[uint8]codec
-	encrypted bool
+	reader         *Reader
+	channel        *channel // nil for a candidate
+	guessed        map[uint8]codec
+	redundancyType uint8 // a payload type that has proved to be RFC 2198, or 0
 
-	waiting     []*packet // in order of sequence number
-	behind      []*packet // a run from before next: duplicates, or the sender has started again
-	heldBytes   int
-	next        uint16 // the sequence number that is due
-	lastArrival int64
+	encrypted  bool
+	audioBytes int // in the last audio packet
+
+	line       int       // of the SDP that describes it
+	formerKey  sourceKey // before it last moved to other ports
+	standingBy bool      // the last packet was left out, as its channel had another leg
+	joinedAt   int64     // its channel has audio of another leg up to this arrival
+
+	waiting      []*packet // in order of sequence number
+	behind       []*packet // a run from before next: duplicates, or the sender has started again
+	heldBytes    int
+	next         uint16 // the sequence number that is due
+	lastArrival  int64
+	lastSequence uint16
+	lastStamp    uint32
 
 	timeline
 }
 
 func (s *source) add(p *packet) {
-	s.lastArrival = p.arrival
+	s.lastArrival, s.lastSequence, s.lastStamp = p.arrival, p.sequence, p.timestamp
 	if s.channel != nil && s.channel.isSuperseded() {
 		s.release(true)
 		s.channel.end()
@@ -49,6 +70,7 @@ func (s *source) add(p *packet) {
 	if s.channel != nil && s.channel.ended {
 		s.channel, s.behind, s.timeline = nil, nil, newTimeline()
 	}
+	s.keepLegAlive()
 	switch {
 	case s.channel == nil:
 		if len(s.waiting) < maxHeldPackets {
@@ -61,9 +83,16 @@ func (s *source) add(p *packet) {
 	case int16(p.sequence-s.next) >= 0:
 		s.behind = nil
 		s.hold(p)
+	case s.standingBy:
+		s.next = p.sequence + 1
+	case s.codecOf(p).name == realTimeText:
+		const mostLatePackets = 100
+		if s.next-p.sequence > mostLatePackets {
+			s.restart([]*packet{p})
+		}
 	case s.codecOf(p).name == telephoneEvent:
 		// An event is known by its timestamp, so a late packet of it is still of use.
-		s.takeEvents(p, s.codecOf(p))
+		s.takeEvents(p, s.codecOf(p), true)
 	case s.hasAudio && int32(p.timestamp-s.audioStamp) > 0:
 		s.restart([]*packet{p})
 	case len(s.behind) < maxHeldPackets:
@@ -85,13 +114,13 @@ func (s *source) hold(p *packet) {
 		}
 	}
 	s.waiting = slices.Insert(s.waiting, i, p)
-	s.heldBytes += itemBytes + len(p.payload)
+	s.heldBytes += p.cost()
 }
 
 func (s *source) pop() *packet {
 	p := s.waiting[0]
 	s.waiting = slices.Delete(s.waiting, 0, 1)
-	s.heldBytes -= itemBytes + len(p.payload)
+	s.heldBytes -= p.cost()
 	return p
 }
 
@@ -100,7 +129,8 @@ func (s *source) release(all bool) {
 	for len(s.waiting) > 0 {
 		missing := int(int16(s.waiting[0].sequence - s.next))
 		canWait := len(s.waiting) < maxHeldPackets && s.reader.now-s.waiting[0].arrival < s.reader.waits.reorder
-		if missing > 0 && canWait && !all {
+		needsNext := len(s.waiting) == 1 && s.hasNewSize(s.waiting[0])
+		if (missing > 0 || needsNext) && canWait && !all {
 			return
 		}
 		p := s.pop()

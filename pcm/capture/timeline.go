@@ -35,6 +35,12 @@ type timeline struct {
 	missing   int    // packets that no gap has yet accounted for
 	losses    int    // how often some were missing
 	lastPress *press // if the last packet was of an event
+	lastTaken int64  // the arrival of that packet, of whatever kind
+
+	sharesStamps bool // the sender has given two presses one timestamp
+
+	hasText bool
+	textAt  int64 // the start of the last
 
 	// Most senders send no audio during an event, so that what goes missing then
 	// is only reports of it.
@@ -61,20 +67,40 @@ func (t *timeline) setAnchor(stamp uint32, time int64) {
 // take handles the next packet in order, before which some may be missing.
 func (s *source) take(p *packet, missing int) {
 	s.channel.lastArrival = max(s.channel.lastArrival, p.arrival)
+	if s.standsBy(p) {
+		return
+	}
+	if missing > 0 && s.channel.wasPaused(s.lastTaken, p.arrival) {
+		missing = 0 // the sender went on counting while it sent no RTP
+	}
+	s.lastTaken = p.arrival
+	c := s.codecOf(p)
+	s.noteEncryption(p, c)
+	if c.name == realTimeText && !s.encrypted {
+		s.takeText(p, missing)
+		return
+	}
 	if missing > 0 {
 		s.losses++
-		if s.lastPress != nil && s.lastPress.ends > 0 {
-			missing = max(0, missing-max(0, endCopies-s.lastPress.ends))
+		if s.lastPress != nil {
+			missing = max(0, missing-s.lastPress.copiesToCome())
 		}
 		s.missing += missing
 	}
 	s.lastPress = nil
-	switch c := s.codecOf(p); {
+	s.takeRedundant(p)
+	switch {
 	case len(p.payload) == 0 || c.name == comfortNoise:
 	case c.name == telephoneEvent:
-		s.takeEvents(p, c)
+		s.takeEvents(p, c, false)
+	case c.name == realTimeText, c.name == redundancy && c.clockHz < pcm.MinRate:
+		s.channel.leaveUnread(p.arrival, "real-time text that is encrypted or damaged")
+	case p.arrival <= s.joinedAt && s.joinedAt > 0:
+		s.missing = 0
 	case s.encrypted:
-		s.takeAudio(p, codec{"SRTP-encrypted " + c.name, c.clockHz, 1})
+		s.takeAudio(p, codec{srtpPrefix + c.name, c.clockHz, 1})
+	case c.name == redundancy:
+		s.channel.leaveUnread(p.arrival, "redundant payloads (RFC 2198) that are damaged")
 	case c.frameBytes() == 0 && len(p.payload) <= eventBytes && s.channel.stream().Decoded: // a keep-alive
 	default:
 		s.takeAudio(p, c)

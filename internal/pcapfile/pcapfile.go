@@ -1,4 +1,6 @@
-package capture
+// Package pcapfile reads the frames of a pcap or pcapng file, plain or gzipped. It
+// knows nothing of what they carry, so it serves every link type.
+package pcapfile
 
 import (
 	"bufio"
@@ -67,15 +69,16 @@ func sectionOrder(head []byte) binary.ByteOrder {
 	return nil
 }
 
-// A frame is one captured packet, valid until the next is read.
-type frame struct {
-	data []byte
-	link layers.LinkType
-	time time.Time
+// A Frame is one captured packet, valid until the next is read.
+type Frame struct {
+	Data []byte
+	Link layers.LinkType
+	Time time.Time
 }
 
-// openFile reads a capture's header, and returns a function that reads its frames.
-func openFile(src io.Reader) (next func() (frame, error), err error) {
+// Open reads a capture's header, and returns a function that reads its frames. That
+// gives io.EOF after the last, or io.ErrUnexpectedEOF if the file is cut short.
+func Open(src io.Reader) (next func() (Frame, error), err error) {
 	defer recoverTo(&err)
 	const bufferBytes = 64 << 10
 	in := bufio.NewReaderSize(src, bufferBytes)
@@ -97,35 +100,35 @@ func openFile(src io.Reader) (next func() (frame, error), err error) {
 	return nil, errors.New("it is neither pcap nor pcapng")
 }
 
-func openPcap(in *bufio.Reader) (func() (frame, error), error) {
+func openPcap(in *bufio.Reader) (func() (Frame, error), error) {
 	r, err := pcapgo.NewReader(in)
 	if err != nil {
 		return nil, err
 	}
 	r.SetSnaplen(maxPacketBytes)
-	return func() (frame, error) {
+	return func() (Frame, error) {
 		data, info, err := r.ZeroCopyReadPacketData()
 		if info.CaptureLength > maxPacketBytes {
 			err = fmt.Errorf("a packet claims %d bytes, and the limit is %d", info.CaptureLength, maxPacketBytes)
 		} else if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF
 		}
-		return frame{data, r.LinkType(), info.Timestamp}, err
+		return Frame{data, r.LinkType(), info.Timestamp}, err
 	}, nil
 }
 
-func openPcapng(in *bufio.Reader) (func() (frame, error), error) {
+func openPcapng(in *bufio.Reader) (func() (Frame, error), error) {
 	r, err := pcapgo.NewNgReader(&blockFilter{in: in}, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	if err != nil {
 		return nil, err
 	}
-	return func() (_ frame, err error) {
+	return func() (_ Frame, err error) {
 		defer recoverTo(&err)
 		data, info, err := r.ZeroCopyReadPacketData()
 		if err != nil {
-			return frame{}, err
+			return Frame{}, err
 		}
-		return frame{data, info.AncillaryData[0].(layers.LinkType), info.Timestamp}, nil
+		return Frame{data, info.AncillaryData[0].(layers.LinkType), info.Timestamp}, nil
 	}, nil
 }
 
@@ -172,7 +175,11 @@ func (f *blockFilter) nextBlock() error {
 		return fmt.Errorf("a block claims %d bytes, and must have a multiple of 4 from %d to %d", size, leastBytes, maxBlockBytes)
 	}
 	switch kind {
-	case sectionBlock, simpleBlock:
+	case simpleBlock:
+	case sectionBlock:
+		if err := f.readAsVersion1dot0(); err != nil {
+			return err
+		}
 	case interfaceBlock:
 		if f.interfaces++; f.interfaces > maxInterfaces {
 			return fmt.Errorf("there are more than %d interfaces", maxInterfaces)
@@ -192,6 +199,22 @@ func (f *blockFilter) nextBlock() error {
 		return fmt.Errorf("a packet claims %d bytes, and the limit is %d", size, maxPacketBytes)
 	}
 	f.left = int(size)
+	return nil
+}
+
+// readAsVersion1dot0 amends the section header that comes next, if it says 1.2. The
+// pcapng specification has readers treat that as 1.0, which is all the library takes.
+func (f *blockFilter) readAsVersion1dot0() error {
+	const majorAt, minorAt = 12, 14
+	head, err := f.in.Peek(minorAt + 2)
+	if err != nil {
+		return unexpected(err)
+	}
+	major, minor := f.order.Uint16(head[majorAt:]), f.order.Uint16(head[minorAt:])
+	if major != 1 || minor != 0 && minor != 2 {
+		return fmt.Errorf("it is pcapng %d.%d, and only 1.0 and 1.2 are known", major, minor)
+	}
+	f.order.PutUint16(head[minorAt:], 0) // head is the buffer that Read copies from
 	return nil
 }
 
