@@ -8,8 +8,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/trunktone/trunktone/dtmf"
-	"github.com/trunktone/trunktone/mf"
+	"github.com/trunktone/trunktone/e911/cama/analysis"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/pcm/capture"
 	"github.com/trunktone/trunktone/supervision"
@@ -25,7 +24,16 @@ type rtpChannel struct {
 	next      capture.Piece
 	samples   []float32
 	described capture.Stream
-	hook      *liveHook // nil unless the pipeline is live and the hook states are RTP events
+	hook      *liveHook   // nil unless the pipeline is live and the hook states are RTP events
+	text      *t140Reader // nil until there is real-time text
+
+	// The last hook state that an RTP event gave. stateCode is its code if that is
+	// from 144 to 159, and else 0.
+	state      supervision.State
+	stateCode  uint8
+	stateSince time.Duration
+
+	unreadUntil time.Duration // call analysis has been told of undecoded audio up to here
 }
 
 // An rtpSource is a capture.Reader or a capture.Receiver.
@@ -37,9 +45,10 @@ type rtpSource interface {
 // rtpStreams hands the pieces of RTP streams to the decoders of their channels.
 type rtpStreams struct {
 	*decoder
-	source  rtpSource
-	streams map[int]*rtpChannel
-	unknown [256]bool // event codes that have been warned of
+	source       rtpSource
+	streams      map[int]*rtpChannel
+	unknown      [256]bool // event codes that have been warned of
+	hookWarnings int
 }
 
 func newRTPStreams(d *decoder, source rtpSource) *rtpStreams {
@@ -61,11 +70,11 @@ func (d *decoder) readCapture(ctx context.Context) error {
 		}
 		if now := reader.Settled(); err == nil && now >= settled+settleEvery {
 			settled = now
-			streams.catchUp(now)
-			err = d.checkpoint(ctx, now)
+			err = d.checkpoint(ctx, streams.catchUp(now))
 		}
 	}
 	d.passWarnings(reader.Warnings())
+	d.summary.Incomplete = d.summary.Incomplete || reader.Incomplete()
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
@@ -85,11 +94,13 @@ func (c *rtpStreams) take(piece capture.Piece) error {
 	}
 	switch piece.Kind {
 	case capture.Signal:
-		if code := piece.Event.Code; !cd.signal(piece.Span, piece.Event) && !c.unknown[code] {
-			c.unknown[code] = true
-			c.warnf("RTP events with code %d have no meaning here, and are left out", code)
-		}
+		c.signal(cd, piece.Span, piece.Event)
+	case capture.Text:
+		c.takeText(cd, piece)
+	case capture.Unread:
+		c.leaveUnread(cd, piece.Span, piece.Reason, true)
 	case capture.End:
+		c.endText(cd, pcm.Never, 0)
 		c.play(cd, pcm.Never)
 		c.describe(cd)
 		if cd.hook != nil {
@@ -101,8 +112,21 @@ func (c *rtpStreams) take(piece capture.Piece) error {
 	default:
 		c.play(cd, pcm.Never)
 		cd.next, cd.samples = piece, append(cd.samples[:0], piece.Samples...)
+		if piece.Kind == capture.Idle && piece.Reason != "" && piece.End() > cd.unreadUntil {
+			// A signal may have been cut short where the decoded audio stopped.
+			cutsAudio := cd.audioUntil > 0 && cd.audioUntil == piece.Start
+			cd.unreadUntil = c.leaveUnread(cd, piece.Span, piece.Reason, piece.Encrypted || cutsAudio)
+		}
 	}
 	return nil
+}
+
+// leaveUnread keeps any call at a span from passing, and returns how far that reaches.
+func (c *rtpStreams) leaveUnread(cd *rtpChannel, span pcm.Span, what string, lost bool) time.Duration {
+	span.Duration = max(span.Duration, time.Second) // so that one event stands for many packets
+	c.summary.Incomplete = true
+	c.hold(Event{analysis.Unread{Span: span, What: what, Lost: lost}, cd.Channel})
+	return span.End()
 }
 
 func (c *rtpStreams) beginStream(piece capture.Piece) error {
@@ -175,62 +199,21 @@ func (c *rtpStreams) play(cd *rtpChannel, until time.Duration) {
 	}
 }
 
-// catchUp decodes every stream as far as a time before which no piece is to come.
-func (c *rtpStreams) catchUp(now time.Duration) {
+// catchUp decodes every stream as far as a time before which no piece is to come. It
+// returns that time, or the start of any run of text that is still open.
+func (c *rtpStreams) catchUp(now time.Duration) (settled time.Duration) {
+	settled = now
 	for _, open := range c.channels {
 		if cd := c.streams[open.Number]; cd.channelDecoder == open { // and not its liveHook
 			c.play(cd, now)
 			c.describe(cd)
+			c.endText(cd, now, textPause)
+			settled = min(settled, cd.textSince())
 			if cd.hook != nil {
 				cd.hook.advance(cd.stream.Now())
 			}
 		}
 	}
 	c.passWarnings(c.source.Warnings())
-}
-
-// Event codes of RFC 4733 and RFC 5244, which adds those of trunks, and those that older
-// gateways still send.
-const (
-	codeFlash                = 16
-	codeMF0, codeMF9         = 128, 137
-	codeABCD, codeLastABCD   = 144, 159
-	codeWinkOn, codeWinkOver = 160, 161
-
-	keysByCode = "0123456789*#ABCD"
-)
-
-var signalsByCode = map[uint8]mf.Signal{
-	123: mf.ST3P, 124: mf.KP, 125: mf.ST2P, 126: mf.ST, 127: mf.STP,
-	138: mf.KP, 141: mf.ST,
-}
-
-// signal gives the channel an RTP event, and tells whether its code is known.
-func (cd *rtpChannel) signal(span pcm.Span, ev capture.Event) bool {
-	stream, observe := cd.stream, cd.stream.Hook
-	if cd.hook != nil {
-		observe = cd.hook.observe
-	}
-	const halfPowerDB = 3.01 // the volume is that of both tones
-	levels := [2]pcm.DBm0{ev.Volume - halfPowerDB, ev.Volume - halfPowerDB}
-	control, isControl := signalsByCode[ev.Code]
-	switch code := ev.Code; {
-	case int(code) < len(keysByCode):
-		stream.DTMF(dtmf.Event{Span: span, Key: dtmf.Key(keysByCode[code]), Level: levels})
-	case isControl:
-		stream.MF(mf.Event{Span: span, Signal: control, Level: levels})
-	case code >= codeMF0 && code <= codeMF9:
-		stream.MF(mf.Event{Span: span, Signal: mf.Signal(code - codeMF0), Level: levels})
-	case code == codeFlash:
-		stream.HookSignal(supervision.Event{Span: span, Kind: supervision.Flash, CutEnd: ev.Unfinished})
-	case code >= codeABCD && code <= codeLastABCD:
-		observe(supervision.Change{At: span.Start, State: supervision.State(code - codeABCD)})
-	case code == codeWinkOn:
-		observe(supervision.Change{At: span.Start, State: supervision.OffHook})
-	case code == codeWinkOver:
-		observe(supervision.Change{At: span.Start, State: supervision.OnHook})
-	default:
-		return false
-	}
-	return true
+	return settled
 }

@@ -81,7 +81,7 @@ func TestRTPEventsCarryAWholeCall(t *testing.T) {
 		100 * ms: offHook, 700 * ms: kp, 820 * ms: mf0 + 9, 940 * ms: mf0 + 1, 1060 * ms: mf0 + 1, 1180 * ms: st, 5000 * ms: onHook,
 	}}
 	psap := &gateway{audio: sound(7, 4020*ms, "*"), events: map[time.Duration]uint8{
-		300 * ms: 160, 540 * ms: 161, 2000 * ms: offHook, 3000 * ms: flash, 4000 * ms: star, 4500 * ms: 200,
+		300 * ms: offHook, 540 * ms: onHook, 2000 * ms: offHook, 3000 * ms: flash, 4000 * ms: star, 4500 * ms: 200,
 	}}
 	h := run(t, recording.Options{Duplex: true}, pcap(office, psap))
 	assert.Equal(t, []string{

@@ -288,7 +288,7 @@ func (d *decoder) note(ev Event) {
 // isAskedFor is false for the events that were turned on only for call analysis.
 func (d *decoder) isAskedFor(ev pipeline.Event) bool {
 	switch ev := ev.(type) {
-	case analysis.Shape:
+	case analysis.Shape, analysis.Unread:
 		return false
 	case supervision.Change:
 		return d.pipeline.Hook.Changes
@@ -300,7 +300,7 @@ func (d *decoder) isAskedFor(ev pipeline.Event) bool {
 
 func isSignal(ev pipeline.Event) bool {
 	switch ev.(type) {
-	case pipeline.Gap, supervision.Change, t1.Alarm, analysis.Shape:
+	case pipeline.Gap, supervision.Change, t1.Alarm, analysis.Shape, analysis.Unread:
 		return false
 	}
 	return pipeline.PhaseOf(ev) != pcm.Rejected

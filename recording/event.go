@@ -15,6 +15,7 @@ import (
 // of its field Event, and pass over any type that you do not know:
 //
 //   - whatever a [pipeline.Stream] yields, such as mf.Spill or dtmf.Run
+//   - [cama.RTT], for real-time text in RTP
 //   - [analysis.Result], for a call
 //   - [Finding], after its call, with Options.Check
 //   - t1.Alarm and [Warning], on channel 0
@@ -93,4 +94,7 @@ type Summary struct {
 	Sounds []Sound
 	// Failed tells that an error stopped the decoding before the end of the input.
 	Failed bool
+	// Incomplete tells that something which could hold signalling was not read, such as
+	// audio in an unknown codec. A [Warning] has named it.
+	Incomplete bool
 }

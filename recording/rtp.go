@@ -8,8 +8,8 @@ import (
 )
 
 // An RTPDecoder decodes one call from its RTP packets as they arrive, in one
-// direction or both. It takes G.711 and L16 audio and RFC 4733 events, and allows for
-// loss, reordering and duplicates as [capture.Receiver] describes.
+// direction or both. It takes G.711 and L16 audio, RFC 4733 events and real-time text,
+// and allows for loss, reordering and duplicates as [capture.Receiver] describes.
 //
 // Its pipeline is always live. Events come as soon as they are decided, and not in
 // order of start. Most signals come twice: in the phase pcm.Began once they are
@@ -80,8 +80,7 @@ func (r *RTPDecoder) collect(dst []Event, last bool) []Event {
 			r.streams.warn(err)
 		}
 	}
-	now := r.receiver.Settled()
-	switch r.streams.catchUp(now); {
+	switch now := r.streams.catchUp(r.receiver.Settled()); {
 	case r.flushed:
 	case last:
 		r.flushed = true

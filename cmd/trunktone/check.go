@@ -32,8 +32,8 @@ A value within measuring error of a limit is marginal, not a breach. Without
 signals. Absolute level is judged only with --calibration. With -v or --explain,
 the timeline is printed too.
 
-Exit status: 0 if every file passes, 1 if one has a breach or nothing to judge,
-2 after wrong usage or unreadable input.`,
+Exit status: 0 if every file passes, 1 if one has a breach, nothing to judge or
+a part that could not be read, 2 after wrong usage or unreadable input.`,
 		Example: `  trunktone check spill.wav
   trunktone check --trunk psap --duplex --ab hook.csv call.wav
   trunktone check --trunk pbx --calibration 0 --duplex pbx.t1 network.t1

@@ -26,7 +26,7 @@ type Call struct {
 	// AnsweredAt is the stream time of the answer, or zero if none was seen.
 	AnsweredAt time.Duration
 	Transfers  []Transfer
-	// TTY is the text telephone conversation, one entry for each turn.
+	// TTY is the conversation by text telephone or real-time text, one entry for each turn.
 	TTY     []Text
 	Outcome Outcome
 	// ReleasedBy is the end that disconnected first, or zero if not known.
@@ -125,6 +125,8 @@ type Text struct {
 	// From is the end that typed it, or zero if both ends were in one channel.
 	From End
 	Text string
+	// RTT says that it was real-time text, and not a TTY's.
+	RTT bool
 }
 
 // Bounds on a record, so that a call that never ends cannot fill memory.
@@ -165,7 +167,7 @@ func (c *Call) AddSpill(f Format, heard mf.Spill) Spill {
 // AddText adds TTY text to the last turn if the same end typed that, and
 // otherwise starts a new turn.
 func (c *Call) AddText(t Text) {
-	if n := len(c.TTY); n > 0 && c.TTY[n-1].From == t.From && len(c.TTY[n-1].Text) < maxTurnBytes {
+	if n := len(c.TTY); n > 0 && c.TTY[n-1].From == t.From && c.TTY[n-1].RTT == t.RTT && len(c.TTY[n-1].Text) < maxTurnBytes {
 		turn := &c.TTY[n-1]
 		turn.Text += t.Text
 		turn.Duration = max(turn.Duration, t.End()-turn.Start)
@@ -201,7 +203,7 @@ func (c Call) String() string {
 		parts = append(parts, t.String())
 	}
 	if len(c.TTY) > 0 {
-		parts = append(parts, "TTY")
+		parts = append(parts, c.TTY[0].Medium())
 	}
 	if c.ReleasedBy != 0 {
 		parts = append(parts, "released by the "+c.Trunk.Equipment(c.ReleasedBy))

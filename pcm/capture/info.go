@@ -115,9 +115,8 @@ func (r *Reader) takeKey(body part, author endpoint, f flow, arrival int64) {
 	}
 	if last := ch.lastPressOf(nil); last != nil {
 		p.start = max(p.start, min(last.start+infoPeriod, arrival+lookBack))
-		if !last.told && last.start+last.length > p.start {
-			last.length = (p.start - last.start) / 2
-		}
+		// The duration is how long to play the key for, and may leave no pause before the next.
+		last.length = min(last.length, max(0, p.start-last.start-infoPeriod/2))
 		if p.cseq < last.cseq {
 			p.event.Doubt = "its SIP INFO request came out of order, so it may belong earlier"
 		}

@@ -63,6 +63,9 @@ type Result struct {
 	// terminating end made an idle trunk busy. It credits the originating end with
 	// not having seized the trunk then.
 	Unseized bool
+	// Incomplete says that part of the call was in the recording and could not be read.
+	// Unseen names it.
+	Incomplete bool
 	// Steps are the call's signals in order, as for a ladder diagram.
 	Steps        []Step
 	Measurements []Measurement

@@ -57,6 +57,9 @@ func (r *callReader) judgeTransferDialing() {
 			firstKeyDelays = append(firstKeyDelays, delay)
 		}
 		for i, key := range t.keys {
+			if key.Duration == 0 {
+				continue // it came out of band, with no length stated
+			}
 			keyLengths = append(keyLengths, r.timeBetween(key.Start, key.End(), r.keyError(key)))
 			if i > 0 {
 				before := t.keys[i-1]

@@ -120,11 +120,15 @@ func (m Measurement) String() string {
 	return s
 }
 
-// Verdict returns the worst verdict of the call's measurements.
+// Verdict returns the worst verdict of the call's measurements. An incomplete call is
+// unjudged, unless what was read has a breach.
 func (r Result) Verdict() Verdict {
 	worst := Unjudged
 	for _, m := range r.Measurements {
 		worst = max(worst, m.Verdict)
+	}
+	if r.Incomplete && worst != Breach {
+		return Unjudged
 	}
 	return worst
 }

@@ -70,7 +70,7 @@ func (r *callReader) read() bool {
 		return false
 	case r.hooksReversed:
 		r.discardHookStates()
-	case r.hasCallerSignals():
+	case r.hasCallerSignals(), r.hasRTT():
 	case r.hasHookStates(orig):
 		return r.readBusyIdleTrunk()
 	case !slices.ContainsFunc(r.offHooks[term], func(p period) bool { return hooktime.MayBeWink(p.length()) }):
@@ -104,7 +104,7 @@ func (r *callReader) wouldHear(end cama.End, from, to time.Duration) bool {
 	// A lone channel could hold either end's audio, unless its end was stated or
 	// its own hook states show the seizure.
 	endIsSure := c.End != 0 || r.isRecorded(end.Far()) || (end == orig && r.hasHookStates(orig))
-	return endIsSure && !c.Partial && c.AudioUntil >= to && !r.audioLost(from, to)
+	return endIsSure && !c.Partial && c.AudioUntil >= to && !r.hasGap(from, to) && !r.hasUnread(from, to, false)
 }
 
 func (r *callReader) addStep(s pcm.Span, from cama.End, name string) {

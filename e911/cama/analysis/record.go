@@ -2,7 +2,9 @@ package analysis
 
 import (
 	"strings"
+	"unicode/utf8"
 
+	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/internal/plain"
 	"github.com/trunktone/trunktone/pcm"
@@ -45,12 +47,23 @@ func (r *callReader) setSpanAndReleaser() {
 
 func (r *callReader) addText() {
 	for _, t := range r.texts {
-		if t.ev.Start >= r.end() || t.ev.Text == "" {
+		if t.ev.When().Start >= r.end() {
 			continue
 		}
-		r.result.AddText(cama.Text{Span: t.ev.Span, From: r.senderOfSound(t.from), Text: t.ev.Text})
-		if t.ev.Doubt != "" {
-			r.addUnseen("some of the TTY text, which is in doubt")
+		switch ev := t.ev.(type) {
+		case baudot.Event:
+			if ev.Text == "" {
+				continue
+			}
+			r.result.AddText(cama.Text{Span: ev.Span, From: r.senderOfSound(t.from), Text: ev.Text})
+			if ev.Doubt != "" {
+				r.addUnseen("some of the TTY text, which is in doubt")
+			}
+		case cama.RTT:
+			r.result.AddRTT(t.from, ev)
+			if strings.ContainsRune(ev.Text, utf8.RuneError) {
+				r.addUnseen("some of the real-time text, which was lost")
+			}
 		}
 	}
 }
@@ -131,7 +144,7 @@ func (r *callReader) listSteps() {
 		r.addStep(t.ev.Span, r.senderOfSound(t.from), toneNoun(t.ev.Name))
 	}
 	for _, t := range r.result.TTY {
-		r.addStep(t.Span, t.From, "TTY")
+		r.addStep(t.Span, t.From, t.Medium())
 	}
 	for _, end := range []cama.End{orig, term} {
 		name := "hit"
@@ -179,7 +192,8 @@ func (r *callReader) listUnseen() {
 	if r.looksLikeNoANIDisplay() {
 		r.addUnseen("the ANI: there was no wink and no spill, as with a PSAP that has no ANI display")
 	}
-	if r.audioLost(c.Start, c.End()) {
+	r.listUnread()
+	if r.hasGap(c.Start, c.End()) {
 		r.addUnseen("whatever was in the audio that was lost")
 	}
 	for _, what := range r.overflows {

@@ -57,11 +57,12 @@ type callSignals struct {
 
 	tones []sent[tones.Event]
 	keys  []sent[dtmf.Event]
-	texts []sent[baudot.Event]
+	texts []sent[pipeline.Event] // each a baudot.Event or a cama.RTT
 	// doubtedKeys are the runs of keys that are in doubt.
 	doubtedKeys []dtmf.Run
 
 	losses []pcm.Span // where the recording has no audio
+	unread []Unread
 	// overflows words each kind of signal that the call had too many of to keep.
 	overflows []string
 }
@@ -102,8 +103,8 @@ func (c *callSignals) addSound(from cama.End, event pipeline.Event) {
 		if ev.Doubt != "" {
 			appendBounded(c, &c.doubtedKeys, ev, maxSignals, "doubts about keys")
 		}
-	case baudot.Event:
-		appendBounded(c, &c.texts, sent[baudot.Event]{ev, from}, maxTexts, "runs of TTY text")
+	case baudot.Event, cama.RTT:
+		appendBounded(c, &c.texts, sent[pipeline.Event]{ev, from}, maxTexts, "runs of TTY text")
 	default:
 		return
 	}
@@ -146,6 +147,10 @@ func (c *callSignals) overlapsLastSpill(s pcm.Span) bool {
 
 // audioLost reports whether any of the recording was lost between two times.
 func (c *callSignals) audioLost(from, to time.Duration) bool {
+	return c.hasGap(from, to) || c.hasUnread(from, to, true)
+}
+
+func (c *callSignals) hasGap(from, to time.Duration) bool {
 	return slices.ContainsFunc(c.losses, func(loss pcm.Span) bool { return overlaps(loss, from, to) })
 }
 
@@ -161,6 +166,13 @@ func (c *callSignals) firstTone(from, to time.Duration, names ...string) *tones.
 
 func (c *callSignals) anyOffHook(test func(period) bool) bool {
 	return slices.ContainsFunc(c.offHooks[orig], test) || slices.ContainsFunc(c.offHooks[term], test)
+}
+
+func (c *callSignals) hasRTT() bool {
+	return slices.ContainsFunc(c.texts, func(t sent[pipeline.Event]) bool {
+		_, ok := t.ev.(cama.RTT)
+		return ok
+	})
 }
 
 // isEmpty reports whether the trunk was off-hook from first to last with no signal,

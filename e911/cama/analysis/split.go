@@ -54,6 +54,7 @@ type splitter struct {
 	// Without hook states a call opens only at its spill, so these are kept for it.
 	recentShapes []sent[Shape] // the last two
 	lastLoss     []pcm.Span    // the last one
+	lastUnread   []Unread      // likewise
 }
 
 func (s *splitter) mayBeFGD() bool { return s.cfg.Trunk == "" || s.cfg.Trunk == cama.FGD }
@@ -83,6 +84,19 @@ func (s *splitter) add(dst []Result, from cama.End, event pipeline.Event) []Resu
 		s.lastLoss = []pcm.Span{span}
 		if call != nil {
 			call.addLoss(span)
+		}
+	case Unread:
+		s.lastUnread = []Unread{ev}
+		if call != nil {
+			call.addUnread(ev)
+		}
+	case cama.RTT:
+		// Unlike a TTY's tones, it shows that there is a call, where no hook states do.
+		if call == nil && !s.hasHookStates(orig) {
+			dst = s.openCall(dst, span.Start)
+		}
+		if s.call != nil {
+			s.call.addSound(from, ev)
 		}
 	case mf.Event:
 		if call != nil && len(call.nearMisses) < maxSignals {
@@ -320,12 +334,16 @@ func (s *splitter) followsLastSpill(spill mf.Spill) bool {
 
 // openCall closes any call, and starts one with the hook states as they stand.
 func (s *splitter) openCall(dst []Result, at time.Duration) []Result {
+	var earlyTexts []sent[pipeline.Event]
+	if s.call != nil && s.call.hasRTT() && !s.call.hasCallerSignals() && len(s.call.offHooks[term]) == 0 {
+		earlyTexts, s.call = s.call.texts, nil // the text came first, and is part of this call
+	}
 	onlyBusy := s.call != nil && s.isOffHook(term) && s.hasHookStates(orig) && !s.call.hasCallerSignals()
 	if onlyBusy {
 		s.call = nil // the busy state becomes part of the call that meets it
 	}
 	dst = s.closeCall(dst, at)
-	s.call = &callSignals{start: at, lastSignal: at, losses: slices.Clone(s.lastLoss)}
+	s.call = &callSignals{start: at, lastSignal: at, texts: earlyTexts, losses: slices.Clone(s.lastLoss), unread: slices.Clone(s.lastUnread)}
 	for _, end := range []cama.End{orig, term} {
 		if e := s.hook[end]; e.offHook {
 			s.call.offHooks[end] = []period{{from: e.at, to: pcm.Never, cutStart: e.cutStart || end == orig}}

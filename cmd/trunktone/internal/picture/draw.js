@@ -3,7 +3,7 @@
 
 const COLOURS = {
   ink: '#1c2530', soft: '#5a6675', rule: '#c9d0d8', paper: '#fbfcfd', cut: '#e6e9ed',
-  mf: '#1b5a9e', dtmf: '#6b3fa0', tone: '#0e6f73', tty: '#7a4a12', hook: '#1d6b3c', pulses: '#1d6b3c',
+  mf: '#1b5a9e', dtmf: '#6b3fa0', tone: '#0e6f73', tty: '#7a4a12', rtt: '#7a4a12', hook: '#1d6b3c', pulses: '#1d6b3c',
   missed: '#5a6675', gap: '#855600', alarm: '#855600', doubt: '#855600', breach: '#b02318', cursor: '#d9480f',
 };
 const FONT = '12px system-ui, "Segoe UI", sans-serif';

@@ -121,7 +121,7 @@ func (r *Recorder) grade() grade {
 		return fail
 	case r.summary.Failed:
 		return broken
-	case t.Judged == 0:
+	case t.Judged == 0, r.summary.Incomplete:
 		return unjudged
 	case t.Marginal+t.Unreadable+r.doubted > 0:
 		return marginal
@@ -148,7 +148,7 @@ func (r *Recorder) link(c *call, v *viewer) {
 	for i := range c.Turns {
 		t := &c.Turns[i]
 		t.At = v.moment(t.At.Span)
-		t.Doubt = slices.ContainsFunc(r.doubts.items, func(e report.Entry) bool { return e.Kind == kindText && r.isIn(e, c.Channel, t.At.Span) })
+		t.Doubt = slices.ContainsFunc(r.doubts.items, func(e report.Entry) bool { return isText(e) && r.isIn(e, c.Channel, t.At.Span) })
 	}
 	if v != nil {
 		v.calls = append(v.calls, c)

@@ -26,8 +26,10 @@ const (
 const (
 	kindHook, kindPulses, kindText = "hook", "pulses", "tty"
 	kindTone, kindGap, kindAlarm   = "tone", "gap", "alarm"
-	kindMiss                       = "missed"
+	kindMiss, kindRTT              = "missed", "rtt"
 )
+
+func isText(e report.Entry) bool { return e.Kind == kindText || e.Kind == kindRTT }
 
 // A capped is a list that counts what it has no room for.
 type capped[T any] struct {
@@ -146,7 +148,7 @@ func (r *Recorder) add(e report.Entry) {
 			r.doubts.add(e, rows)
 		}
 	}
-	if e.Kind == kindText {
+	if isText(e) {
 		r.texts.add(e, rows)
 	}
 	if e.Channel.Number == 0 { // of a whole T1, which has no lane

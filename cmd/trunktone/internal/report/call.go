@@ -31,7 +31,7 @@ func describeCall(c cama.Call) description {
 		if t.From != 0 {
 			from = " from the " + c.Trunk.Equipment(t.From)
 		}
-		d.notes = append(d.notes, fmt.Sprintf(`TTY%s: "%s"`, from, t.Text))
+		d.notes = append(d.notes, fmt.Sprintf(`%s%s: "%s"`, t.Medium(), from, t.Text))
 	}
 	for _, problem := range c.Problems {
 		d.notes = append(d.notes, "problem: "+problem)
@@ -53,7 +53,7 @@ func callFields(c cama.Call) fields {
 		return fields{{"start", seconds(t.Start)}, {"code", t.Code}, {"result", t.Result}}.with("kind", t.Kind())
 	})
 	own = withList(own, "tty", c.TTY, func(t cama.Text) any {
-		return fields{{"start", seconds(t.Start)}, {"text", t.Text}}.with("from", endName(t.From))
+		return fields{{"start", seconds(t.Start)}, {"text", t.Text}}.with("from", endName(t.From)).with("rtt", t.RTT)
 	})
 	return withList(withList(own, "problems", c.Problems, itself), "unseen", c.Unseen, itself)
 }

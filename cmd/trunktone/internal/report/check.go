@@ -49,6 +49,7 @@ func (t *Tally) Event(r recording.Event) {
 	if !ok {
 		return
 	}
+	result.Incomplete = false // the summary tells of that, for all calls at once
 	if t.Calls++; result.Verdict() != analysis.Unjudged {
 		t.Judged++
 	}
@@ -69,8 +70,8 @@ func (t *Tally) Event(r recording.Event) {
 }
 
 // End implements Handler.
-func (t *Tally) End(recording.Summary) error {
-	if !t.Passed() && t.Failed != nil {
+func (t *Tally) End(summary recording.Summary) error {
+	if (!t.Passed() || summary.Incomplete) && t.Failed != nil {
 		t.Failed()
 	}
 	return nil
@@ -87,6 +88,8 @@ func (t *Tally) Verdict(summary recording.Summary) string {
 		verdict = fmt.Sprintf("FAIL: %s broken, by %s", plain.Count(t.Breaches, "limit"), plain.List(t.atFault, "and"))
 	case summary.Failed:
 		return "NO VERDICT: the recording could not be read to its end"
+	case t.Judged > 0 && summary.Incomplete:
+		verdict = "NO VERDICT: no limit broken in what was read, but the warnings name parts that could not be"
 	case t.Judged > 0:
 		verdict = "PASS: no limit broken in " + plain.Count(t.Judged, "call")
 	case t.Calls > 0:
@@ -136,7 +139,7 @@ func (c *Check) End(summary recording.Summary) error {
 		return err
 	}
 	style := red
-	if c.tally.Passed() && !summary.Failed {
+	if c.tally.Passed() && !summary.Failed && !summary.Incomplete {
 		style = green
 	}
 	fmt.Fprintf(c.w, "\n%s\n", c.styled(style, c.tally.Verdict(summary)))
@@ -244,7 +247,7 @@ func (f *Findings) Event(r recording.Event) {
 
 // End implements Handler.
 func (f *Findings) End(summary recording.Summary) error {
-	if f.tally.Judged == 0 && !summary.Failed {
+	if noVerdict := f.tally.Judged == 0 || summary.Incomplete && f.tally.Passed(); noVerdict && !summary.Failed {
 		f.Warn(f.tally.Verdict(summary))
 	}
 	return f.JSON.End(summary)

@@ -54,6 +54,8 @@ func describe(event pipeline.Event) (d description, ok bool) {
 		return describeTone(ev), true
 	case baudot.Event:
 		return describeText(ev), true
+	case cama.RTT:
+		return description{kind: "rtt", text: `"` + ev.Text + `"`}.doubting(ev.Doubt), true
 	case supervision.Event:
 		return describeHook(ev), true
 	case supervision.Change:

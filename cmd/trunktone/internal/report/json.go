@@ -135,6 +135,8 @@ func object(event pipeline.Event) (kind string, own fields) {
 			{"freq_hz", roundAll([]float64{ev.MarkHz, ev.SpaceHz})}, {"level_dbm0", round(ev.Level, 1)},
 		}
 		return judged("tty", own.with("continued", ev.Continued), ev.Phase, ev.Reason, ev.Doubt)
+	case cama.RTT:
+		return "rtt", fields{{"text", ev.Text}}.with("erased", ev.Erased).with("doubt", ev.Doubt)
 	case supervision.Event:
 		return "hook", hookFields(ev)
 	case Status:
