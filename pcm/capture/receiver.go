@@ -99,6 +99,7 @@ func NewReceiver(cfg ReceiverConfig) (*Receiver, error) {
 			nextReport: jitter + lastReportWait, nextPress: -1, hangUp: math.MaxInt64,
 		},
 	}}
+	r.reader.tcp.reader = &r.reader
 	both := &call{firstRole: Originating}
 	r.reader.sip.endpoints.put(flowsByRole[Originating].from, &endpoint{medium: audio, call: both})
 	r.reader.sip.endpoints.put(flowsByRole[Terminating].from, &endpoint{medium: audio, call: both, party: 1})
