@@ -51,12 +51,18 @@ func (f *stationFlags) address(cmd *cobra.Command, cfg *console.Config, others c
 	if problem := pbx.CallingNumber(station, "").Problem; problem != "" {
 		cmd.PrintErrln("warning:", plain.Text(fmt.Sprintf("%s: %v %s: %s", station.Source, station.Kind, dn, problem)))
 	}
-	from := esa.Origin{Station: station}
+	call := pbx.Call(esa.Origin{Station: station})
+	anyTrunk := func(esa.Trunk) bool { return true }
+	n := call.Next(time.Time{}, anyTrunk)
+	for n.NoANI { // the live trunk is a CAMA one, and the tables always have such a route
+		n = call.Next(time.Time{}, anyTrunk)
+	}
+	cfg.Line.AnyCalled = true
 	cfg.Observers = append(cfg.Observers, func(s *console.Session, event cama.Event) {
 		if r, ok := event.Event.(cama.Report); ok && r.Kind == cama.StateChanged && r.State == cama.Seized {
-			n := pbx.Call(from).Next(time.Now(), func(esa.Trunk) bool { return true })
+			n.Time = time.Now()
 			s.Post(report.Status{Span: r.Span, Name: "notification", Message: "for the staff on site", Lines: strings.Split(n.String(), "\n")})
 		}
 	})
-	return pbx.Call(from).Address(), nil
+	return call.Address(), nil
 }

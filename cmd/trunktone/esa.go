@@ -35,8 +35,8 @@ The least that it needs is a table of stations:
   extension,name,number
   3008,Boiler room,312-555-0144
 
-It also reads settings.csv, clid.csv, zones.csv and trunks.csv, if they are in the
-same folder. "trunktone simulate --write FOLDER" writes a sample of each. With no
+It also reads settings.csv, clid.csv, zones.csv, trunks.csv and lines.csv, if they
+are in the same folder. "trunktone simulate --write FOLDER" writes samples. With no
 argument it audits that built-in town.
 
 The exit status is 1 if anything is flagged.`,
@@ -88,8 +88,12 @@ func auditText(w io.Writer, audit esa.Audit) error {
 		if len(v.Problems) > 0 {
 			verdict = "FLAGGED"
 		}
+		sends := cmp.Or(v.Calling.Digits, "KP 2 ST")
+		if v.NoANI {
+			sends = "nothing"
+		}
 		fmt.Fprintf(columns, "%s\t%v\t%s\t%s\t%s\t%s\t%s\t%s\n", v.Station.DN, v.Station.Kind, plain.Text(v.Station.Name),
-			cmp.Or(v.Calling.Digits, "KP 2 ST"), v.Calling.Basis, plain.Text(v.Route), v.Called, verdict)
+			sends, v.Calling.Basis, plain.Text(v.Route), v.Called, verdict)
 	}
 	if err := columns.Flush(); err != nil {
 		return err

@@ -126,7 +126,7 @@ func TestSimulateAnEditedTown(t *testing.T) {
 
 func TestSimulateNamesTheLineOfABadRow(t *testing.T) {
 	for _, c := range [][4]string{
-		{"settings.csv", "called number,911", "called number,912", "line 5"},
+		{"settings.csv", "called number,911", "called number,91234", "line 5"},
 		{"settings.csv", "listed number", "listed", "line 7"},
 		{"stations.csv", "143,", "142,", "line 4: extension \"142\": is already on line 3"},
 		{"stations.csv", ",,312-555-0144", ",1,312-555-0144", "line 5"},

@@ -16,7 +16,7 @@ func (f Format) Allows(all mf.Signals) bool {
 		return false
 	}
 	n := len(sig.digits)
-	isEmergency, isNumber := calledProblem(PBX, sig) == "", n == localDigits || n == fullDigits
+	isEmergency, isNumber := f.calledProblem(PBX, sig) == "", n == localDigits || n == fullDigits
 	hasInfo := func(infoDigits int) bool {
 		return n == infoDigits || n == infoDigits+localDigits || n == infoDigits+fullDigits
 	}

@@ -18,6 +18,9 @@ type Format struct {
 	// SteadyInfo, FlashingInfo and TestInfo replace the information digits of
 	// Enhanced MF, which are otherwise 40, 44 and 48.
 	SteadyInfo, FlashingInfo, TestInfo string
+	// AnyCalled has a pbx trunk take any 1 to 11 digits as the called number, where
+	// T1.411 allows only 911, 11 and 1. The first spill is then always that number.
+	AnyCalled bool
 }
 
 func (f Format) steadyInfo() string   { return cmp.Or(f.SteadyInfo, "40") }

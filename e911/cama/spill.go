@@ -170,13 +170,13 @@ func (sig signals) stray() bool { return !sig.opened && sig.ending == "" && len(
 
 // readAs reads a spill on one kind of trunk.
 func (f Format) readAs(t Trunk, sig signals, earlier []Spill) Spill {
-	s := Spill{Field: nextField(t, sig, earlier)}
+	s := Spill{Field: f.nextField(t, sig, earlier)}
 	var problem string
 	switch s.Field {
 	case FieldANI:
 		s.ANI, problem = f.readANI(t, sig)
 	case FieldCalled:
-		s.Number, problem = sig.digits, calledProblem(t, sig)
+		s.Number, problem = sig.digits, f.calledProblem(t, sig)
 	case FieldPseudoANI:
 		s.Number = sig.digits
 		if len(sig.digits) != localDigits && len(sig.digits) != fullDigits {
@@ -201,7 +201,7 @@ func (f Format) readAs(t Trunk, sig signals, earlier []Spill) Spill {
 
 // nextField says which field a spill is, from its place in the call and, where
 // a called number may or may not come first, from its length.
-func nextField(t Trunk, sig signals, earlier []Spill) Field {
+func (f Format) nextField(t Trunk, sig signals, earlier []Spill) Field {
 	find := func(field Field) int {
 		return slices.IndexFunc(earlier, func(s Spill) bool { return s.Field == field })
 	}
@@ -209,6 +209,8 @@ func nextField(t Trunk, sig signals, earlier []Spill) Field {
 	switch {
 	case sig.stray():
 		return ""
+	case t == PBX && f.AnyCalled && ani < 0 && find(FieldCalled) < 0:
+		return FieldCalled
 	case ani < 0 && (t == PBX || t == Office) && find(FieldCalled) < 0 && looksCalled(sig.digits):
 		return FieldCalled
 	case ani < 0:
@@ -234,8 +236,8 @@ func looksCalled(digits string) bool {
 	return len(digits) < len("911") && strings.Trim(digits, "91") == ""
 }
 
-func calledProblem(t Trunk, sig signals) string {
-	if t == FGD {
+func (f Format) calledProblem(t Trunk, sig signals) string {
+	if t == FGD || t == PBX && f.AnyCalled {
 		if n := len(sig.digits); n == 0 || n > fullDigits+1 {
 			return countDigits(sig.digits) + " where 1 to 11 belong"
 		}

@@ -19,6 +19,8 @@ type Verification struct {
 	Station       Station
 	Calling       CallingNumber
 	Route, Called string
+	// NoANI says that the route is of ordinary lines, which carry no calling number.
+	NoANI bool
 	// Problems lists invalid numbers and conflicts with the emergency number.
 	Problems []string
 }
@@ -29,9 +31,15 @@ func (p *PBX) Audit() Audit {
 	for _, code := range p.cfg.DialPlan {
 		a.Problems = append(a.Problems, p.conflict("the dial-plan code", code)...)
 	}
-	a.Problems = append(a.Problems, implausible("the default number", dropOne(p.cfg.DefaultNumber))...)
+	if number := dropOne(p.cfg.DefaultNumber); sendable(number) {
+		a.Problems = append(a.Problems, implausible("the default number", number)...)
+	}
 	for _, s := range p.cfg.Stations {
-		v := Verification{Station: s, Calling: p.CallingNumber(s, ""), Route: p.routes(s)[0].Name, Called: p.cfg.CalledNumber}
+		call := p.Call(Origin{Station: s})
+		v := Verification{Station: s, Calling: call.calling(), Route: call.route.Name, Called: call.called(), NoANI: call.route.NoANI}
+		if v.NoANI {
+			v.Problems = append(v.Problems, fmt.Sprintf("its first route %q carries no calling number", v.Route))
+		}
 		if v.Calling.Problem != "" {
 			v.Problems = append(v.Problems, v.Calling.Problem)
 		}

@@ -33,17 +33,43 @@ type Call struct {
 	pbx    *PBX
 	origin Origin
 	number CallingNumber
+	route  Route // of the latest attempt
 	tried  map[Trunk]bool
 }
 
 // Call starts an emergency call.
 func (p *PBX) Call(from Origin) *Call {
-	return &Call{pbx: p, origin: from, number: p.CallingNumber(from.Station, from.Received), tried: map[Trunk]bool{}}
+	return &Call{
+		pbx: p, origin: from, number: p.CallingNumber(from.Station, from.Received),
+		route: p.routes(from.Station)[0], tried: map[Trunk]bool{},
+	}
 }
 
-// Address returns what to send, for a cama.Place command on a pbx trunk.
+// Address returns what to send on the trunk that [Call.Next] last chose, or before
+// that on the first route. On a CAMA trunk it is for a cama.Place command. A called
+// number other than 911, 11 or 1 needs a line with cama.Format.AnyCalled set.
 func (c *Call) Address() cama.Address {
-	return cama.Address{Called: c.pbx.cfg.CalledNumber, ANI: c.number.Digits}
+	return cama.Address{Called: c.called(), ANI: c.calling().Digits}
+}
+
+func (c *Call) called() string {
+	cfg := &c.pbx.cfg
+	number := cfg.CalledNumber
+	if c.route.NoANI {
+		number = cfg.EmergencyNumber
+	}
+	if c.route == c.pbx.routes(c.origin.Station)[0] {
+		number = cfg.Zones[c.origin.Zone].Prefix + number
+	}
+	return number
+}
+
+func (c *Call) calling() CallingNumber {
+	n := c.number
+	if c.route.NoANI {
+		n.Digits, n.Basis = "", NoNumber
+	}
+	return n
 }
 
 // Next chooses the first idle trunk that the call has not tried, in its own route
@@ -56,8 +82,9 @@ func (c *Call) Next(now time.Time, idle func(Trunk) bool) Notification {
 	for _, route := range c.pbx.routes(c.origin.Station) {
 		for member := 1; member <= route.Trunks; member++ {
 			if trunk := (Trunk{route.Name, member}); !c.tried[trunk] && idle(trunk) {
-				c.tried[trunk] = true
-				n.Trunk, n.AccessCode, n.Called = trunk, route.AccessCode, cfg.CalledNumber
+				c.tried[trunk], c.route = true, route
+				n.Trunk, n.AccessCode, n.NoANI = trunk, route.AccessCode, route.NoANI
+				n.Called, n.Calling = c.called(), c.calling()
 				return n
 			}
 		}
@@ -91,26 +118,14 @@ type Notification struct {
 	AccessCode string
 	// Called is the called number that is sent.
 	Called string
+	// NoANI says that the trunk is an ordinary line, which carries no calling number.
+	NoANI bool
 }
 
 // String returns the record as lines for a printer or a terminal, with the
 // fields of Tables 11 to 13 in Nortel 553-3001-313. Empty fields are left out.
 func (n Notification) String() string {
-	// Each line is pairs of a label and a value.
-	var from []string
-	member := ""
-	if n.Origin.Member > 0 {
-		member = fmt.Sprint(n.Origin.Member)
-	}
-	switch o := n.Origin; o.Kind {
-	case Attendant:
-		from = []string{"NAME", o.Name, "ORIG DN", o.DN, "ATTN", member}
-	case IncomingTrunk:
-		from = []string{"NAME", o.Name, "ORIG ACOD", o.DN, "MEMBER", member, "CALLING# RCVD", o.Received}
-	default:
-		from = []string{"NAME", o.Name, "ORIG DN", o.DN}
-	}
-	from = append(from, "DES", n.Origin.Location, "ESA CALLING#", n.Calling.Composed)
+	from := append(n.Origin.fields(), "DES", n.Origin.Location, "ESA CALLING#", n.Calling.Assigned)
 	outcome := n.EmergencyNumber + " CALL INTERCEPTED"
 	if !n.Intercepted {
 		outcome = fields("TER RTMB", n.Trunk.String(), "ACOD", n.AccessCode, "CALLED# SENT", n.Called, "CALLING# SENT", n.Calling.Digits)
@@ -119,6 +134,28 @@ func (n Notification) String() string {
 		n.Customer, n.EmergencyNumber, strings.ToUpper(n.Time.Format("15:04:05 Jan 02 2006")), fields(from...), outcome)
 }
 
+// fields returns the labels and values in which Tables 11, 12 and 13 differ.
+func (o Origin) fields() []string {
+	member := ""
+	if o.Member > 0 {
+		member = fmt.Sprint(o.Member)
+	}
+	switch {
+	case o.Kind == Attendant:
+		return []string{"NAME", o.Name, "ORIG DN", o.DN, "ATTN", member}
+	case o.Kind != IncomingTrunk:
+		return []string{"NAME", o.Name, "ORIG DN", o.DN}
+	case o.Route == "":
+		return []string{"NAME", o.Name, "ORIG ACOD", o.DN, "MEMBER", member, "CALLING# RCVD", o.Received}
+	}
+	routeAndMember := o.Route
+	if member != "" {
+		routeAndMember = Trunk{o.Route, o.Member}.String()
+	}
+	return []string{"NAME", o.Name, "ORIG RTMB", routeAndMember, "ORIG ACOD", o.DN, "CALLING# RCVD", o.Received}
+}
+
+// fields makes a line of pairs of a label and a value.
 func fields(pairs ...string) string {
 	var shown []string
 	for pair := range slices.Chunk(pairs, 2) {

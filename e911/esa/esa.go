@@ -12,10 +12,10 @@
 // entry of the calling line identification (CLID) table says how to make a whole
 // calling number from a DN.
 //
-// Every outgoing trunk is taken to be a centralized automatic message accounting
-// (CAMA) trunk, so a number goes out only if it has seven or ten digits. Nortel's
-// digital (ISDN) trunks, and its display of notifications on a telephone, are left
-// out.
+// An outgoing trunk is either a centralized automatic message accounting (CAMA)
+// trunk, on which a calling number goes out only if it has seven or ten digits, or
+// an ordinary line that carries none. Nortel's digital (ISDN) trunks, and its
+// display of notifications on a telephone, are left out.
 package esa
 
 import (
@@ -35,9 +35,11 @@ type Config struct {
 	EmergencyNumber string
 	// AccessCodes may each be dialled before the emergency number, as 9 often is.
 	AccessCodes []string
-	// CalledNumber is what the network is sent in its place: 911, 11 or 1 (DDGT).
+	// CalledNumber is what a CAMA trunk sends in its place: up to four directing
+	// digits (DDGT). ANSI T1.411 allows only 911, 11 and 1: see [Call.Address].
 	CalledNumber string
-	// DefaultNumber is sent for a caller who has no valid number (DFCL).
+	// DefaultNumber is sent for a caller who has no valid number (DFCL). It has
+	// seven or ten digits, or with FlexibleNumbering up to 16.
 	DefaultNumber string
 	// ListedNumber takes the place of the DN in an attendant's calling number
 	// (LDN0).
@@ -73,6 +75,9 @@ type Route struct {
 	// AccessCode only appears in notifications (ACOD).
 	AccessCode string
 	Trunks     int
+	// NoANI marks ordinary lines, such as those to the local end office. They are
+	// sent the emergency number and no calling number, so they are for overflow.
+	NoANI bool
 }
 
 // An Entry of the CLID table says how a DN becomes a calling number.
@@ -93,6 +98,10 @@ type Zone struct {
 	Locator string
 	// Route, if set, names the route to try first.
 	Route string
+	// Prefix, of up to seven digits, goes before the called number on the route that
+	// is tried first (PRE DGT). It steers the call in the switch at the far end of
+	// that route, so it is not sent on the others.
+	Prefix string
 }
 
 // A Kind is a kind of caller.
@@ -130,6 +139,8 @@ type Station struct {
 	Zone   string
 	// ListedNumber replaces Config.ListedNumber for this attendant.
 	ListedNumber string
+	// Route is the number or name of an incoming route, for notifications.
+	Route string
 	// Source says where the station was defined, such as a file and a line. Errors
 	// begin with it.
 	Source string
@@ -141,7 +152,12 @@ type PBX struct {
 	byDN map[string]int // index in cfg.Stations
 }
 
-const maxEmergencyDigits = 4
+const (
+	maxEmergencyDigits = 4
+	maxDirectingDigits = 4
+	// maxPrefixDigits keeps a called number to the 11 digits that a spill may have.
+	maxPrefixDigits = 7
+)
 
 // New returns a PBX, or says what is wrong with cfg. A station that would send a
 // bad number is no error, since its calls must still go out: see [PBX.Audit].
@@ -171,10 +187,10 @@ func (c *Config) validate() error {
 	switch {
 	case !isNumber(c.EmergencyNumber) || len(c.EmergencyNumber) > maxEmergencyDigits:
 		return fmt.Errorf("the emergency number %q is not 1 to %d digits", c.EmergencyNumber, maxEmergencyDigits)
-	case !slices.Contains([]string{"911", "11", "1"}, c.CalledNumber):
-		return fmt.Errorf("the called number %q is not 911, 11 or 1", c.CalledNumber)
-	case c.DefaultNumber != "" && !sendable(dropOne(c.DefaultNumber)):
-		return fmt.Errorf("the default number %q is not 7 or 10 digits", c.DefaultNumber)
+	case !isNumber(c.CalledNumber) || len(c.CalledNumber) > maxDirectingDigits:
+		return fmt.Errorf("the called number %q is not 1 to %d digits, such as 911, 11 or 1", c.CalledNumber, maxDirectingDigits)
+	case c.DefaultNumber != "" && !c.isValid(dropOne(c.DefaultNumber)):
+		return fmt.Errorf("the default number %q is not 7 or 10 digits, or with flexible numbering 1 to %d", c.DefaultNumber, maxFlexibleDigits)
 	case len(c.Routes) == 0:
 		return errors.New("there is no route for emergency calls")
 	}
@@ -191,6 +207,9 @@ func (c *Config) validate() error {
 	for name, zone := range c.Zones {
 		if zone.Route != "" && c.route(zone.Route) < 0 {
 			return fmt.Errorf("zone %q uses route %q, which the PBX does not have", name, zone.Route)
+		}
+		if zone.Prefix != "" && (!isNumber(zone.Prefix) || len(zone.Prefix) > maxPrefixDigits) {
+			return fmt.Errorf("the prefix %q of zone %q is not 1 to %d digits", zone.Prefix, name, maxPrefixDigits)
 		}
 	}
 	return nil

@@ -222,7 +222,7 @@ func TestAudit(t *testing.T) {
 func TestBadConfigs(t *testing.T) {
 	for want, change := range map[string]func(*esa.Config){
 		"1 to 4 digits":  func(c *esa.Config) { c.EmergencyNumber = "*11" },
-		"911, 11 or 1":   func(c *esa.Config) { c.CalledNumber = "912" },
+		"911, 11 or 1":   func(c *esa.Config) { c.CalledNumber = "91234" },
 		"default number": func(c *esa.Config) { c.DefaultNumber = "0100" },
 		"no route":       func(c *esa.Config) { c.Routes = nil },
 		"of its own":     func(c *esa.Config) { c.Routes = append(c.Routes, c.Routes...) },

@@ -19,7 +19,7 @@ const (
 	FromStation Basis = "station"
 	// FromTrunk is the number that an incoming trunk brought.
 	FromTrunk Basis = "received"
-	// NoNumber means that there is none to send, so the trunk sends KP 2 ST.
+	// NoNumber means that there is none to send, so a CAMA trunk sends KP 2 ST.
 	NoNumber Basis = "none"
 )
 
@@ -30,6 +30,10 @@ type CallingNumber struct {
 	Basis  Basis
 	// Composed is the number that the tables gave, valid or not.
 	Composed string
+	// Assigned is the station's ESA calling number: Composed if that is valid, and
+	// otherwise the default number, if there is one. It differs from Digits when a
+	// trunk brought a number, or when the outgoing trunk cannot carry this one.
+	Assigned string
 	// Problem says what is wrong with the tables, if anything.
 	Problem string
 }
@@ -51,24 +55,40 @@ const (
 // CallingNumber returns what is sent for a station. For an incoming trunk,
 // received is the number that came with the call, if any.
 func (p *PBX) CallingNumber(s Station, received string) CallingNumber {
+	n := p.assign(s)
+	switch passed := dropOne(received); {
+	case s.Kind == IncomingTrunk && sendable(passed):
+		n.Digits, n.Basis, n.Problem = passed, FromTrunk, ""
+	case sendable(n.Assigned):
+		n.Digits = n.Assigned
+	case n.Basis == FromDefault:
+		n.Basis = NoNumber
+		n.addProblem("a CAMA trunk cannot send the default number %s", n.Assigned)
+	default:
+		n.Basis, n.Problem = NoNumber, cmp.Or(n.Problem, "it has no number, and the PBX has no default number")
+	}
+	return n
+}
+
+// assign finds the ESA calling number, by the note to Table 2.
+func (p *PBX) assign(s Station) CallingNumber {
 	n := p.compose(s)
-	if passed := dropOne(received); s.Kind == IncomingTrunk && sendable(passed) {
-		return CallingNumber{Digits: passed, Basis: FromTrunk, Composed: n.Composed}
-	}
-	if digits := dropOne(n.Composed); sendable(digits) {
-		n.Digits = digits
-		return n
-	}
-	if n.Basis != NoNumber {
+	own := dropOne(n.Composed)
+	if n.Basis != NoNumber && !sendable(own) {
 		n.addProblem("its number %q is not 7 or 10 digits", n.Composed)
 	}
-	valid := p.cfg.FlexibleNumbering && isNumber(n.Composed) && len(n.Composed) <= maxFlexibleDigits
-	if !valid && p.cfg.DefaultNumber != "" {
-		n.Digits, n.Basis = dropOne(p.cfg.DefaultNumber), FromDefault
-		return n
+	switch {
+	case p.cfg.isValid(own):
+		n.Assigned = own
+	case p.cfg.DefaultNumber != "":
+		n.Assigned, n.Basis = dropOne(p.cfg.DefaultNumber), FromDefault
 	}
-	n.Basis, n.Problem = NoNumber, cmp.Or(n.Problem, "it has no number, and the PBX has no default number")
 	return n
+}
+
+// isValid reports whether a number may be an ESA calling number, by Table 3.
+func (c *Config) isValid(number string) bool {
+	return sendable(number) || c.FlexibleNumbering && isNumber(number) && len(number) <= maxFlexibleDigits
 }
 
 // compose follows Tables 2, 4 and 5, which differ only in what stands for the DN.

@@ -31,6 +31,8 @@ type story struct {
 	Call
 	number int
 	caller *party
+	// pbxLine is the ordinary line that a call from the PBX has overflowed to.
+	pbxLine esa.Trunk
 	// reached is set when a PSAP is seized, and told when all has been said.
 	reached, answered, told bool
 }
@@ -158,7 +160,7 @@ func (r *run) dial(p *party) (hunt, bool) {
 			return nil, false
 		}
 		if dialed += press.Key.String(); r.pbx.Recognize(dialed) {
-			return r.huntPBX(p, r.pbx.Call(esa.Origin{Station: station, Received: p.Number})), true
+			return r.huntPBX(p, r.pbx.Call(esa.Origin{Station: station, Member: p.Member, Received: p.Number})), true
 		}
 	}
 	r.tell(p.story, Event{Kind: "route", Who: pbxName, Message: dialed + " is no emergency call"})
@@ -182,26 +184,21 @@ func keyIn(digits string) ([]dtmf.Event, error) {
 	return slices.DeleteFunc(receiver.Flush(receiver.Detect(nil, audio)), func(e dtmf.Event) bool { return e.Phase != pcm.Ended }), nil
 }
 
-func (r *run) huntPBX(p *party, call *esa.Call) hunt {
-	find := func(t esa.Trunk) *trunk { return r.byPort[router.Port{Group: t.Route, Member: t.Member}] }
-	return func() (*trunk, cama.Address) {
-		n := call.Next(origin.Add(r.now), func(t esa.Trunk) bool { return find(t).free() })
-		r.tellNotification(p.story, n)
-		return find(n.Trunk), call.Address()
-	}
-}
-
 func (r *run) dialOffice(p *party) hunt {
 	line := "a line with no ANI"
 	if p.Number != "" {
 		line = phone(p.Number)
 	}
 	r.say(p, "dial", fmt.Sprintf("%s, at the %s office, dials %s", line, p.Office, p.Dials))
-	address := cama.Address{ANI: p.Number}
+	return r.huntOffice(p.Office, p.Number)
+}
+
+func (r *run) huntOffice(office, ani string) hunt {
+	address := cama.Address{ANI: ani}
 	var tried []*trunk
 	return func() (*trunk, cama.Address) {
 		for _, t := range r.trunks {
-			if t.port.Group == p.Office && t.free() && !slices.Contains(tried, t) {
+			if t.port.Group == office && t.free() && !slices.Contains(tried, t) {
 				tried = append(tried, t)
 				return t, address
 			}

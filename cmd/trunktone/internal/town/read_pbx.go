@@ -48,6 +48,7 @@ func ReadPBX(files Files) (*esa.PBX, error) {
 // and need have no stations.
 func (t *reader) readPBX(whole bool) {
 	t.readTrunks(whole)
+	t.readLines(whole)
 	t.readEntries()
 	t.readZones()
 	t.readStations(whole)
@@ -63,11 +64,12 @@ func (t *reader) readPBX(whole bool) {
 func (t *reader) readSettings() {
 	const value = "value"
 	cfg := &t.pbxConfig
+	var defaultNumber *row
 	settings := map[string]func(r *row){
 		"emergency number":   func(r *row) { cfg.EmergencyNumber = r.code(value) },
 		"access codes":       func(r *row) { cfg.AccessCodes = r.codes(value) },
 		"called number":      func(r *row) { cfg.CalledNumber = r.code(value) },
-		"default number":     func(r *row) { cfg.DefaultNumber = r.digits(value) },
+		"default number":     func(r *row) { cfg.DefaultNumber, defaultNumber = r.digits(value), r },
 		"listed number":      func(r *row) { cfg.ListedNumber = r.digits(value) },
 		"dial plan":          func(r *row) { cfg.DialPlan = r.codes(value) },
 		"flexible numbering": func(r *row) { cfg.FlexibleNumbering = r.yes(value, false) },
@@ -86,14 +88,20 @@ func (t *reader) readSettings() {
 			r.fail("setting", "is unknown: use %s", plain.List(slices.Sorted(maps.Keys(settings)), "or"))
 			return
 		}
-		// Trying each setting as it comes lets a fault be named by its line.
+		// Trying each setting as it comes lets a fault be named by its line. Flexible
+		// numbering is assumed until the end, since its row may be still to come.
 		before := *cfg
 		set(r)
-		if _, err := esa.New(*cfg); err != nil {
+		trial := *cfg
+		trial.FlexibleNumbering = true
+		if _, err := esa.New(trial); err != nil {
 			r.fail(value, "%v", err)
 			*cfg = before
 		}
 	})
+	if _, err := esa.New(*cfg); err != nil && defaultNumber != nil {
+		t.faults = append(t.faults, fmt.Errorf("%s: %w", t.path(settingsFile), defaultNumber.Errorf(value, "%v", err)))
+	}
 }
 
 // serviceColumns go with a column that names a PSAP.
@@ -180,10 +188,17 @@ func (t *reader) readEntries() {
 
 func (t *reader) readZones() {
 	t.pbxConfig.Zones = map[string]esa.Zone{}
-	t.read(sheet{zonesFile, true, []table.Column{needed("zone"), needed("locator"), optional("route")}}, func(r *row) {
-		zone := esa.Zone{Locator: r.digits("locator"), Route: spelling(t.offices, r.Text("route"))}
-		if zone.Route != "" && !slices.ContainsFunc(t.pbxConfig.Routes, func(x esa.Route) bool { return x.Name == zone.Route }) {
-			r.fail("route", "is no pbx group in %s", trunksFile)
+	t.read(sheet{zonesFile, true, []table.Column{needed("zone"), needed("locator"), optional("route"), optional("prefix", "pre dgt")}}, func(r *row) {
+		zone := esa.Zone{Locator: r.digits("locator"), Prefix: r.code("prefix")}
+		if i := t.route(r.Text("route")); i >= 0 {
+			zone.Route = t.pbxConfig.Routes[i].Name
+		} else if r.Text("route") != "" {
+			r.fail("route", "is no pbx group in %s, nor a group in %s", trunksFile, linesFile)
+		}
+		trial := esa.DefaultConfig()
+		trial.Zones = map[string]esa.Zone{r.Text("zone"): {Prefix: zone.Prefix}}
+		if _, err := esa.New(trial); err != nil {
+			r.fail("prefix", "%v", err)
 		}
 		r.text("zone")
 		t.pbxConfig.Zones[r.unique("zone", r.key("zone"))] = zone
@@ -194,13 +209,14 @@ func (t *reader) readStations(whole bool) {
 	t.read(sheet{t.stations, whole, []table.Column{
 		needed("extension", "dn", "ext", "station"), optional("kind"), optional("name"), optional("location", "des"),
 		optional("clid", "entry", "clid entry"), optional("number", "phone number", "did", "ani"), optional("zone"), optional("listed number", "ldn0"),
+		optional("incoming route"),
 	}}, func(r *row) {
 		r.text("extension")
 		t.pbxConfig.Stations = append(t.pbxConfig.Stations, esa.Station{
 			DN:   r.unique("extension", r.code("extension")),
 			Kind: esa.Kind(r.choice("kind", esa.Phone.String(), esa.Attendant.String(), esa.IncomingTrunk.String())),
 			Name: r.Text("name"), Location: r.Text("location"), Entry: r.key("clid"), Zone: r.key("zone"),
-			Number: r.digits("number"), ListedNumber: r.digits("listed number"), Source: r.source,
+			Number: r.digits("number"), ListedNumber: r.digits("listed number"), Route: r.Text("incoming route"), Source: r.source,
 		})
 	})
 }

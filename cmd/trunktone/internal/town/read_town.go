@@ -155,6 +155,7 @@ func (t *reader) readCalls() {
 	t.read(sheet{callsFile, false, []table.Column{
 		{Name: "start", NoHash: true}, needed("from"), optional("dials"), optional("ani"), optional("tty"), optional("transfer"), optional("drop"),
 		optional("caller leaves"), optional("psap leaves"), optional("added leaves"),
+		optional("member", "console"),
 	}}, func(r *row) {
 		c := Call{
 			Start: r.seconds("start"), Dials: r.digits("dials"), Number: r.digits("ani"), Drop: r.yes("drop", false),
@@ -202,6 +203,7 @@ func (t *reader) caller(r *row, c *Call) {
 	switch {
 	case isStation:
 		c.Station, c.Dials = digits, cmp.Or(c.Dials, t.pbxConfig.EmergencyNumber)
+		c.Member = r.count("member", 1, 1, maxMember)
 		if !slices.ContainsFunc(t.offices, func(g group) bool { return g.kind == cama.PBX }) {
 			r.fail("from", "is a station, but %s has no pbx trunks", trunksFile)
 		}

@@ -53,7 +53,10 @@ type Town struct {
 	// Calls is the story, which may be changed before [Town.Run].
 	Calls []Call
 
-	pbx    *esa.PBX
+	pbx *esa.PBX
+	// overflow holds the PBX's groups of ordinary lines, by name.
+	overflow map[string]lineGroup
+
 	tandem router.Config
 	// offices holds the groups of trunks into the tandem, and psaps those out of it.
 	offices, psaps []group
@@ -80,6 +83,8 @@ type Call struct {
 	// Number is also what an incoming trunk of the PBX brings.
 	Number string
 	Dials  string
+	// Member is the attendant's console, or the trunk in its incoming route.
+	Member int
 	// TTY is what is typed by turns, the call taker first.
 	TTY []string
 	// Transfers are dialled in order, each by the PSAP that then has the call. It

@@ -59,6 +59,7 @@ func (r *run) addTrunks(g group, client *ali.Client) error {
 		}
 		ends := [2]cama.LineConfig{cama.DefaultLineConfig(g.kind, cama.Originating), cama.DefaultLineConfig(g.kind, cama.Terminating)}
 		ends[near].AreaCodes, ends[far].AreaCodes = r.tandem.AreaCodes, r.tandem.AreaCodes
+		ends[near].AnyCalled, ends[far].AnyCalled = true, true // the tandem takes what the PBX's tables send
 		ends[t.tandem].Talk = &t.relay
 		var err error
 		if t.Pair, err = callgen.NewPair(ends, tickSamples); err != nil {
