@@ -77,7 +77,7 @@ func TestALongLogIsNotKeptInMemory(t *testing.T) {
 	}
 
 	log, err := ablog.Scan(strings.NewReader(header + byTime.String() + "0,1,0,0\n"))
-	defer log.Close()
+	t.Cleanup(log.Close)
 	assert.ErrorContains(t, err, "line 120002")
 	assert.Len(t, changes(t, log), rows)
 }
@@ -167,7 +167,7 @@ func FuzzReader(f *testing.F) {
 	f.Add([]byte("META samplerate: 1000\n0,0\n1,0\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		log, err := ablog.Scan(bytes.NewReader(data))
-		defer log.Close()
+		t.Cleanup(log.Close)
 		require.NotErrorIs(t, err, io.EOF)
 		w := ablog.NewWriter(io.Discard, true)
 		for _, rec := range changes(t, log) {

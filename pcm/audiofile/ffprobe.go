@@ -31,7 +31,7 @@ func (s *ffmpegSource) listTracks() ([]trackInfo, error) {
 	program, err := exec.LookPath("ffprobe")
 	if err != nil {
 		s.in.warn("only the first audio track is read, since finding any others takes ffprobe, which comes with ffmpeg")
-		return onlyFirst, nil
+		return onlyFirst, nil //nolint:nilerr // the warning tells of it
 	}
 	tracks, err := s.probe(program)
 	if len(tracks) > 1 && s.path == "" {

@@ -137,7 +137,7 @@ func (t *track) start(program string, index int, info trackInfo, rateHz int) err
 		return err
 	}
 	t.timeline = newTimeline(blocks.format, first, time.Duration(info.startSeconds*float64(time.Second)), read, t.warn)
-	t.timeline.err = err
+	t.err = err // a track may be empty
 	return nil
 }
 
