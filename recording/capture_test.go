@@ -58,14 +58,16 @@ func rtpPackets(gateways ...*gateway) (packets []capture.Packet) {
 }
 
 // pcap returns a capture, without SIP, of two gateways that talk to each other.
-func pcap(gateways ...*gateway) []byte {
+func pcap(gateways ...*gateway) []byte { return pcapOf(rtpPackets(gateways...)) }
+
+func pcapOf(packets []capture.Packet) []byte {
 	var file bytes.Buffer
 	w := pcapgo.NewWriter(&file)
 	check(w.WriteFileHeader(65535, layers.LinkTypeRaw))
-	for _, p := range rtpPackets(gateways...) {
-		header := rtp.Header{Version: 2, PayloadType: p.PayloadType, SequenceNumber: p.SequenceNumber, Timestamp: p.Timestamp, SSRC: p.SSRC}
+	for _, p := range packets {
+		header := rtp.Header{Version: 2, Marker: p.Marker, PayloadType: p.PayloadType, SequenceNumber: p.SequenceNumber, Timestamp: p.Timestamp, SSRC: p.SSRC}
 		packet := must((&rtp.Packet{Header: header, Payload: p.Payload}).Marshal())
-		ip := &layers.IPv4{Version: 4, TTL: 9, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{192, 0, 2, byte(p.SSRC)}, DstIP: net.IP{192, 0, 2, byte(3 - p.SSRC)}}
+		ip := &layers.IPv4{Version: 4, TTL: 9, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{192, 0, 2, byte(p.From)}, DstIP: net.IP{192, 0, 2, byte(3 - p.From)}}
 		frame := gopacket.NewSerializeBuffer()
 		check(gopacket.SerializeLayers(frame, gopacket.SerializeOptions{FixLengths: true},
 			ip, &layers.UDP{SrcPort: 4000, DstPort: 4000}, gopacket.Payload(packet)))

@@ -304,7 +304,7 @@ func TestRTPSettingsAreChecked(t *testing.T) {
 func FuzzRTPDecoder(f *testing.F) {
 	f.Add([]byte("\x01\x01\x65\x00\x01\x00\x00\x04\x05\x87\x01\x40\x02\x02\x00\x00\x02\x01\x00\x03abcd\x09\xff\x0b\xff\xff\xff\x01\x00abcd"))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		d, err := recording.NewRTPDecoder(capture.ReceiverConfig{PayloadTypes: map[uint8]string{96: "L16/16000/2"}}, recording.Options{Check: true})
+		d, err := recording.NewRTPDecoder(capture.ReceiverConfig{PayloadTypes: map[uint8]string{96: "L16/16000/2", 98: "t140/1000", 100: "red/8000"}}, recording.Options{Check: true})
 		require.NoError(t, err)
 		var now time.Duration
 		for ; len(b) >= 12; b = b[12:] {

@@ -123,6 +123,44 @@ func sdp(at netip.AddrPort, profile, attributes string) string {
 	return fmt.Sprintf("v=0\r\nc=IN IP4 %v\r\nm=audio %d %s 0 96 101\r\na=rtpmap:101 telephone-event/8000\r\n%s\r\n", at.Addr(), at.Port(), profile, attributes)
 }
 
+// request returns one within the dialog, from the PBX.
+func request(at time.Duration, method string, cseq int, contentType, body string) sent {
+	p := sipPacket(at, pbx, psap, method+" sip:911@example.com SIP/2.0", ";tag=b", method, body)
+	return p.replacing("CSeq: 1 "+method, fmt.Sprintf("CSeq: %d %s\r\nContent-Type: %s", cseq, method, contentType))
+}
+
+func response(at time.Duration, status, method string, cseq int, body string) sent {
+	return sipPacket(at, psap, pbx, "SIP/2.0 "+status, ";tag=b", method, body).replacing("CSeq: 1 ", fmt.Sprintf("CSeq: %d ", cseq))
+}
+
+// reinvite returns a new offer from the PBX, and its answer.
+func reinvite(at time.Duration, cseq int, offer, reply string) []sent {
+	return []sent{request(at, "INVITE", cseq, "application/sdp", offer), response(at, "200 OK", "INVITE", cseq, reply)}
+}
+
+// setUp returns the start of a call, with the same attributes from both ends.
+func setUp(attributes string) []sent {
+	return []sent{invite(sdp(pbx, "RTP/AVP", attributes)), answer(sdp(psap, "RTP/AVP", attributes))}
+}
+
+func (p sent) replacing(old, with string) sent {
+	p.payload = bytes.Replace(p.payload, []byte(old), []byte(with), 1)
+	return p
+}
+
+func withPort(at netip.AddrPort, port uint16) netip.AddrPort {
+	return netip.AddrPortFrom(at.Addr(), port)
+}
+
+func doubts(signals []capture.Piece) (all []string) {
+	for _, p := range signals {
+		if p.Event.Doubt != "" {
+			all = append(all, p.Event.Doubt)
+		}
+	}
+	return all
+}
+
 func invite(body string) sent {
 	return sipPacket(0, pbx, psap, "INVITE sip:911@example.com SIP/2.0", "", "INVITE", body)
 }
@@ -200,15 +238,18 @@ func pcapngFile(order binary.AppendByteOrder, link uint16, all []record) []byte 
 
 // heard is all that a capture yielded.
 type heard struct {
-	audio    map[int][]float32 // with silence for gaps
-	gaps     []capture.Piece
-	signals  []capture.Piece
-	codes    []byte
-	begins   map[int]time.Duration
-	idle     time.Duration
-	streams  []capture.Stream
-	warnings []string
-	err      error
+	audio            map[int][]float32 // with silence for gaps
+	gaps             []capture.Piece
+	signals          []capture.Piece
+	codes            []byte
+	begins           map[int]time.Duration
+	idle             time.Duration
+	text             string
+	lostText, unread []string // the reasons
+	incomplete       bool
+	streams          []capture.Stream
+	warnings         []string
+	err              error
 }
 
 func hear(t require.TestingT, packets ...[]sent) heard {
@@ -226,13 +267,13 @@ func read(t require.TestingT, file []byte) heard {
 	for err == nil {
 		var p capture.Piece
 		if p, err = r.Next(); err != nil {
-			h.streams, h.warnings = r.Streams(), r.Warnings()
+			h.streams, h.warnings, h.incomplete = r.Streams(), r.Warnings(), r.Incomplete()
 			break
 		}
 		cursor, open := cursors[p.Channel]
 		_, begun := h.begins[p.Channel]
 		if p.Start < settled || r.Settled() < p.Start || p.Duration < 0 || r.Stream(p.Channel).Channel != p.Channel ||
-			p.Kind == capture.Begin && begun || p.Kind != capture.Begin && (!open || p.Kind != capture.Signal && p.Start != cursor) ||
+			p.Kind == capture.Begin && begun || p.Kind != capture.Begin && (!open || !overlapsAudio(p) && p.Start != cursor) ||
 			p.Kind == capture.Audio && pcm.Duration(int64(len(p.Samples))) != p.Duration {
 			require.Failf(t, "piece out of place", "%v %+v on channel %d at %v, settled at %v", p.Kind, p.Span, p.Channel, cursor, settled)
 		}
@@ -246,9 +287,13 @@ func read(t require.TestingT, file []byte) heard {
 	return h
 }
 
+func overlapsAudio(p capture.Piece) bool {
+	return p.Kind == capture.Signal || p.Kind == capture.Text || p.Kind == capture.Unread
+}
+
 func (h *heard) add(p capture.Piece, cursors map[int]time.Duration) {
 	const mostKept = 60 * pcm.Rate // more would be most of a fuzzer's work
-	if p.Kind != capture.Signal {
+	if !overlapsAudio(p) {
 		cursors[p.Channel] = p.End()
 	}
 	switch p.Kind {
@@ -258,8 +303,14 @@ func (h *heard) add(p capture.Piece, cursors map[int]time.Duration) {
 		delete(cursors, p.Channel)
 	case capture.Signal:
 		h.signals, h.codes = append(h.signals, p), append(h.codes, p.Event.Code)
-	case capture.Idle:
-		h.idle += p.Duration
+	case capture.Text:
+		if h.text += p.Text; p.Reason != "" {
+			h.lostText = append(h.lostText, p.Reason)
+		}
+	case capture.Idle, capture.Unread:
+		if h.idle += p.Duration; p.Reason != "" && !slices.Contains(h.unread, p.Reason) {
+			h.unread = append(h.unread, p.Reason)
+		}
 	case capture.Gap:
 		if h.gaps = append(h.gaps, p); len(h.audio[p.Channel]) < mostKept {
 			p.Samples = make([]float32, min(mostKept, pcm.Samples(p.Duration)))

@@ -153,6 +153,8 @@ func (s *source) newPress(r report) *press {
 	}
 	switch {
 	case s.missing == 0:
+	case r.isRedundant && p.start-max(s.audioEnd, s.pressedTo) < shortestCycle: // no other event fits in
+		s.excuse(s.missing)
 	case !s.hasAudio && ch.codec != nil: // the audio comes apart from the events, and is whole
 		p.event.Doubt, s.missing = lossReason(s.missing)+" before it, which may have held another event", 0
 	case p.start > max(s.audioEnd, s.pressedTo):
@@ -179,7 +181,7 @@ func (s *source) cutOverlap(last *press, r report) {
 	if reported := last.grewAt - last.firstArrival + s.packetLength; last.grewAt > last.firstArrival && reported < period {
 		length = reported
 	}
-	last.length, s.pressedTo = length, min(s.pressedTo, last.start+length)
+	last.length, last.cutShort, s.pressedTo = length, true, min(s.pressedTo, last.start+length)
 }
 
 func (c *channel) addPress(p *press) {
@@ -211,13 +213,16 @@ func (s *source) placePress(r report, staleStamp bool) int64 {
 }
 
 func (p *press) update(r report) {
+	if isNews := r.ticks > p.ticks || r.end && p.ends == 0 || r.since(p.lastStamp) > 0; r.repeat && !isNews && p.reports > 0 {
+		return
+	}
 	if step := int32(r.stamp - p.lastStamp); step > 0 {
 		if p.ends == 0 && uint32(step) >= p.ticks && (p.ticks >= longSegment || r.ticks < p.ticks) {
 			p.earlierTicks, p.ticks = r.stamp-p.firstStamp, 0
 		}
-		p.lastStamp = r.stamp
+		p.lastStamp, p.marksAll = r.stamp, p.marksAll || r.marker
 	}
-	if r.stamp-p.firstStamp >= p.earlierTicks && p.ends == 0 && r.ticks >= p.ticks {
+	if r.stamp-p.firstStamp >= p.earlierTicks && p.ends == 0 && r.ticks >= p.ticks && !p.cutShort {
 		if r.ticks > p.ticks {
 			p.grewAt = r.arrival
 		}

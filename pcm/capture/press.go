@@ -26,6 +26,8 @@ const (
 	replayAfter = second / 2
 	// shortestPause is the least time between two presses of one key.
 	shortestPause = 30 * second / 1000
+	// shortestCycle is the least time for a press with a pause on either side.
+	shortestCycle = second / 10
 	// reportPeriod is the longest that senders leave between the copies of a report.
 	reportPeriod = 60 * second / 1000
 	longSegment  = 0x8000 // ticks: an event this long may go on under a new timestamp
@@ -45,6 +47,8 @@ type press struct {
 	firstSequence, lastSequence uint16
 	earlierTicks, ticks         uint32 // of finished segments, and of this one
 	marked                      bool   // its first report was
+	marksAll                    bool   // and so was a later one, under a later timestamp
+	cutShort                    bool   // its length is no longer the one stated
 	reports, ends               int
 	firstArrival, lastArrival   int64
 	grewAt, endArrival          int64 // when its duration last grew, and its first end came
@@ -215,7 +219,8 @@ func (c comparison) isMarkedUpdate() bool {
 	}
 	grewInStep := !c.ended && c.step <= c.stated-c.length(p.ticks) && c.gap < c.step+shortestPause
 	stillDown := c.since(p.firstStamp) < p.length && c.gap < shortestPause
-	return grewInStep || stillDown
+	noTimeForPress := p.marksAll && c.step < c.stated+shortestPause
+	return grewInStep || stillDown || noTimeForPress
 }
 
 // goesOn reports whether an unmarked report with a later timestamp is still about the last

@@ -68,7 +68,7 @@ func (s *source) areRedundantEvents(payloadType uint8, blocks []block) bool {
 }
 
 // takeRedundant takes from a packet's redundant blocks what has not come already.
-func (s *source) takeRedundant(p *packet) {
+func (s *source) takeRedundant(p *packet, primary codec) {
 	for _, b := range p.redundant {
 		earlier := &packet{
 			arrival: p.arrival, sequence: p.sequence, timestamp: p.timestamp - b.age, payloadType: b.payloadType, payload: b.payload, isRedundant: true,
@@ -76,7 +76,10 @@ func (s *source) takeRedundant(p *packet) {
 		switch c := s.codecOf(earlier); {
 		case s.encrypted || len(b.payload) == 0:
 		case c.name == telephoneEvent:
-			s.takeEvents(earlier, c, true)
+			wasMissing := s.missing
+			if s.takeEvents(earlier, c, true); primary.name != telephoneEvent {
+				s.missing = max(s.missing, min(wasMissing, 1)) // audio may have been lost after the event
+			}
 		case c.frameBytes() > 0 && s.hasAudio && s.missing > 0 && int32(earlier.timestamp-s.nextStamp) >= 0:
 			// Of the packets that are missing, those before this one stay so.
 			stillMissing := s.missing - 1

@@ -95,13 +95,11 @@ func (t *tcpStreams) add(d datagram, arrival int64) {
 	t.track(s)
 }
 
-// takeIfWhole reads a segment that is not due, since a repeated message does no harm. It
-// may be from before the first that was captured, or from a capture that was made up
+// takeIfWhole reads the whole messages in a segment that is not due, since a repeated
+// message does no harm. It may be from before the first that was captured, or from a capture that was made up
 // with no sequence numbers.
 func (t *tcpStreams) takeIfWhole(d datagram, arrival int64) {
-	if m, body, whole := parseSIPHeader(bytes.TrimLeft(d.payload, "\r\n")); whole && len(body) >= m.contentLength {
-		t.reader.takeSIP(d, arrival)
-	}
+	t.takeMessages(&tcpStream{flow: d.flow, text: d.payload, lastArrival: arrival})
 }
 
 func (s *tcpStream) isOverfull() bool {
@@ -147,7 +145,9 @@ func (t *tcpStreams) takeMessages(s *tcpStream) {
 			return
 		}
 		if !isStartLine(line) {
-			t.warnOfLoss(s)
+			if s.synced {
+				t.warnOfLoss(s)
+			}
 			s.text = rest
 			continue
 		}

@@ -88,7 +88,7 @@ func (s *source) take(p *packet, missing int) {
 		s.missing += missing
 	}
 	s.lastPress = nil
-	s.takeRedundant(p)
+	s.takeRedundant(p, c)
 	switch {
 	case len(p.payload) == 0 || c.name == comfortNoise:
 	case c.name == telephoneEvent:
