@@ -73,6 +73,11 @@ func (d *decoder) readCapture(ctx context.Context) error {
 			err = d.checkpoint(ctx, streams.catchUp(now))
 		}
 	}
+	for _, open := range d.channels { // some are left if reading was stopped
+		if cd := streams.streams[open.Number]; cd != nil {
+			streams.endText(cd, pcm.Never, 0)
+		}
+	}
 	d.passWarnings(reader.Warnings())
 	d.summary.Incomplete = d.summary.Incomplete || reader.Incomplete()
 	if !errors.Is(err, io.EOF) {

@@ -42,6 +42,9 @@ func (r *Reader) admit(s *source, e evidence) error {
 	for _, c := range r.open {
 		if c.learnCall(); !c.ended && c.isCarriedOnBy(s, call, at, e) {
 			c.join(s)
+			if c.call == nil && call != nil && c.flow != s.flow {
+				c.enter(call, at.direction)
+			}
 			return nil
 		}
 	}
@@ -75,7 +78,10 @@ func (c *channel) isCarriedOnBy(s *source, call *call, at place, e evidence) boo
 		recent := c.mayBelongTo(call) && first-c.lastArrival < patience
 		return c.reader.live || (sameDirection || recent) && takesOver
 	}
-	return sameDirection && (takesOver || l != nil)
+	// The capture may have the media on both sides of a relay, and the SIP on only one.
+	oneHasCall := (call == nil) != (c.call == nil)
+	isRelayed := oneHasCall && c.stream().SSRC == s.ssrc && areChained(c.flow, s.flow) && first-c.lastArrival < patience
+	return isRelayed || sameDirection && (takesOver || l != nil)
 }
 
 func (c *channel) mayBelongTo(call *call) bool {
@@ -89,9 +95,13 @@ func (c *channel) learnCall() {
 		return
 	}
 	if call, at := c.reader.sip.sender(c.flow); call != nil && !call.seenFromStart && !call.over {
-		c.call, c.direction = call, at.direction
-		c.reader.introduce(c)
+		c.enter(call, at.direction)
 	}
+}
+
+func (c *channel) enter(call *call, direction int) {
+	c.call, c.direction = call, direction
+	c.reader.introduce(c)
 }
 
 // join makes s a source of the channel. Unless it is a relay's copy, it takes over.
@@ -122,12 +132,16 @@ func (s *source) isDecodable() bool {
 // areHops reports whether two flows of one direction are either side of a media relay:
 // one starts where the other ends, or the relay rewrote one SDP to make both.
 func (r *Reader) areHops(a, b flow) bool {
-	oneHost := a.from.Addr() == a.to.Addr()
-	if chained := a.to.Addr() == b.from.Addr() || b.to.Addr() == a.from.Addr(); chained && !oneHost {
+	if areChained(a, b) {
 		return true
 	}
 	toA, toB := r.sip.endpoints.get(a.to), r.sip.endpoints.get(b.to)
 	return toA != nil && toB != nil && toA.address != toB.address && toA.transaction == toB.transaction
+}
+
+// areChained reports whether one flow goes to a host and the other on from it to a third.
+func areChained(a, b flow) bool {
+	return (a.to.Addr() == b.from.Addr()) != (b.to.Addr() == a.from.Addr())
 }
 
 func (s *source) keepLegAlive() {

@@ -123,7 +123,7 @@ func (s *source) statedCodec(payloadType uint8) (codec, bool) {
 }
 
 // codecOf returns the codec of p. Without SDP, a dynamic payload type that only
-// ever carries four bytes is taken for events.
+// ever carries what looks like events is taken for them.
 func (s *source) codecOf(p *packet) codec {
 	if c, ok := s.statedCodec(p.payloadType); ok {
 		return c
@@ -131,8 +131,7 @@ func (s *source) codecOf(p *packet) codec {
 	if c, ok := s.guessed[p.payloadType]; ok {
 		return c
 	}
-	const reservedBit = 0x40
-	if p.payloadType >= firstDynamicType && len(p.payload) == eventBytes && p.payload[1]&reservedBit == 0 {
+	if p.payloadType >= firstDynamicType && looksLikeEvents(p.payload) {
 		return codec{telephoneEvent, s.clockHz, 1}
 	}
 	c := codec{fmt.Sprintf("payload type %d", p.payloadType), s.clockHz, 1}
@@ -140,6 +139,21 @@ func (s *source) codecOf(p *packet) codec {
 		s.guessed[p.payloadType] = c
 	}
 	return c
+}
+
+// looksLikeEvents reports whether a payload could be one event, or a few of which all
+// but the last have ended.
+func looksLikeEvents(payload []byte) bool {
+	const reservedBit, mostEvents = 0x40, 8
+	if len(payload) == 0 || len(payload)%eventBytes != 0 || len(payload) > mostEvents*eventBytes {
+		return false
+	}
+	for b := payload; len(b) > 0; b = b[eventBytes:] {
+		if isLast := len(b) == eventBytes; b[1]&reservedBit != 0 || !isLast && b[1]&endBit == 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // guessClock returns the usual clock rate nearest to that which the packets'

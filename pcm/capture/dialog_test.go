@@ -149,6 +149,33 @@ func TestAMediaRelayGivesOneChannelEachWay(t *testing.T) {
 	}
 }
 
+func TestARelayIsKnownFromTheSIPOnOneSide(t *testing.T) {
+	near, far := netip.MustParseAddrPort("192.0.2.9:30000"), netip.MustParseAddrPort("192.0.2.9:30002")
+	packets := []sent{invite(sdp(pbx, "RTP/AVP", "")), answer(sdp(near, "RTP/AVP", ""))}
+	for i, hop := range [][2]netip.AddrPort{{pbx, near}, {far, psap}, {psap, far}, {near, pbx}} {
+		s := newSender()
+		s.from, s.to, s.ssrc, s.now = hop[0], hop[1], uint32(i/2), time.Duration(i)*ms
+		packets = append(packets, s.talk(30).press(byte(i/2)).talk(30).packets...)
+	}
+	h := hear(t, packets)
+	require.Len(t, h.streams, 2)
+	assert.Equal(t, []any{2, capture.Terminating}, []any{h.streams[0].Peer, h.streams[1].Role})
+	assert.Equal(t, []byte{0, 1}, h.codes)
+}
+
+func TestInfoFindsItsChannelWithoutSDP(t *testing.T) {
+	s := newSender().talk(50).press(5).talk(100)
+	h := hear(t, []sent{keyInfo(1100*ms, 7, "5")}, s.packets)
+	assert.Len(t, h.streams, 1)
+	assert.Equal(t, []byte{5}, h.codes)
+}
+
+func TestAVendorsOwnEventsAreNamed(t *testing.T) {
+	s := newSender().talk(50)
+	s.send(96, s.stamp, []byte{0xC0, 0, 0, 0})
+	assert.Equal(t, []string{"packets of X-NSE"}, hear(t, setUp("a=rtpmap:96 X-NSE/8000"), s.talk(5).packets).unread)
+}
+
 func TestEventsOnALineOfTheirOwn(t *testing.T) {
 	line := func(port int) string {
 		return fmt.Sprintf("m=audio %d RTP/AVP 101\r\na=rtpmap:101 telephone-event/8000", port)

@@ -30,6 +30,11 @@ func (s *source) judge(final bool) error {
 	if e.unstated != nil && waited < clockTrial {
 		return nil
 	}
+	if e.textLike > 0 && e.textLike == e.steps && !s.reader.live {
+		s.reader.warnUnread("what seems to be real-time text from %v to %v was not read, as no SDP names it", s.from, s.to)
+		s.waiting, s.heldBytes = nil, 0
+		return nil
+	}
 	if s.reader.live || s.isAudio(e) {
 		s.encrypted = e.tagged > e.steps/2 || e.exact == 0 && e.bareEvents == 0 && s.isStatedSecure()
 		s.next = s.waiting[0].sequence
@@ -51,6 +56,7 @@ func (s *source) judge(final bool) error {
 type evidence struct {
 	steps, good int // all steps, and those that RTP audio would take
 	reports     int // steps from one report of an event to another
+	textLike    int // steps of a payload type that nothing names, at the 1000 Hz of real-time text
 	bareEvents  int // packets of events with no SRTP tag
 	audio       int // packets that are neither events nor text
 	stated      bool
@@ -88,6 +94,9 @@ func (s *source) examine() (e evidence) {
 		}
 		if i > 0 {
 			e.addStep(s.waiting[i-1], p, s.codecOf(s.waiting[i-1]), c)
+			if !stated && c.name != telephoneEvent && isTextStep(s.waiting[i-1], p) {
+				e.textLike++
+			}
 		}
 	}
 	return e
@@ -123,6 +132,14 @@ func (e *evidence) addStep(p, q *packet, pCodec, qCodec codec) {
 	if ticks >= leastTicks*step {
 		e.good++
 	}
+}
+
+// isTextStep reports whether a packet follows another as those of real-time text do.
+func isTextStep(p, q *packet) bool {
+	const textClockHz = 1000
+	stamped, elapsed := int64(int32(q.timestamp-p.timestamp))*second/textClockHz, q.arrival-p.arrival
+	keepsTime := elapsed >= second/20 && stamped > elapsed/2 && stamped < elapsed*2
+	return q.payloadType >= firstDynamicType && q.sequence == p.sequence+1 && keepsTime
 }
 
 // areReports reports whether two packets, step and ticks apart, look like events:

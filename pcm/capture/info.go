@@ -103,6 +103,11 @@ func (r *Reader) takeKey(body part, author endpoint, f flow, arrival int64) {
 	}
 	ch := r.channelFor(c, author.party)
 	if ch == nil {
+		if ch = r.soleChannelBetween(f); ch != nil && !c.seenFromStart {
+			ch.enter(c, author.party)
+		}
+	}
+	if ch == nil || ch.call != c {
 		var err error
 		if ch, err = r.newChannel(f, r.firstArrival(c, author.party, arrival), c, author.party); err != nil {
 			r.warnUnread("keys sent by SIP INFO were not read: %v", err)
@@ -123,6 +128,21 @@ func (r *Reader) takeKey(body part, author endpoint, f flow, arrival int64) {
 	}
 	ch.lastArrival = max(ch.lastArrival, arrival)
 	ch.addPress(p)
+}
+
+// soleChannelBetween returns the one channel of no known call that is sending between the
+// hosts of f, or nil. That is all there is to go by if the capture has no SDP.
+func (r *Reader) soleChannelBetween(f flow) (sole *channel) {
+	for _, c := range r.open {
+		isSending := !c.ended && r.now-c.lastArrival < patience
+		if isSending && c.call == nil && c.from.Addr() == f.from.Addr() && c.to.Addr() == f.to.Addr() {
+			if sole != nil {
+				return nil
+			}
+			sole = c
+		}
+	}
+	return sole
 }
 
 // infoVolume stands in for the level that an INFO request does not state.

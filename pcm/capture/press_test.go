@@ -159,5 +159,6 @@ func TestStatesPackedInOnePacket(t *testing.T) {
 	}
 	h := hear(t, setUp(""), s.talk(20).packets)
 	assert.Equal(t, []byte{159, 144, 159}, h.codes)
+	assert.Equal(t, h.signals, hear(t, s.packets).signals, "without SDP")
 	assert.Equal(t, []pcm.Span{{Start: time.Second, Duration: 250 * ms}, {Start: 1250 * ms, Duration: 100 * ms}, {Start: 1350 * ms}}, spans(h.signals))
 }

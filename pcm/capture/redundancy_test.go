@@ -134,6 +134,17 @@ func TestTextKeepsItsOrder(t *testing.T) {
 	assert.Equal(t, "Fire at 42 Elm", hear(t, textSetUp(""), packets).text)
 }
 
+func TestTextWithNoSDPIsNamed(t *testing.T) {
+	for _, text := range []string{"OK", "Fire at 42 Elm"} {
+		for _, generations := range []int{0, 2} {
+			h := hear(t, newSender().talk(300).packets, typed(text, generations))
+			assert.Len(t, h.streams, 1)
+			assert.Contains(t, h.warnings[0], "real-time text")
+			assert.True(t, h.incomplete)
+		}
+	}
+}
+
 func TestEncryptedTextIsNamed(t *testing.T) {
 	for _, generations := range []int{0, 2} {
 		sip := textSetUp("")

@@ -101,7 +101,11 @@ func (s *source) take(p *packet, missing int) {
 		s.takeAudio(p, codec{srtpPrefix + c.name, c.clockHz, 1})
 	case c.name == redundancy:
 		s.channel.leaveUnread(p.arrival, "redundant payloads (RFC 2198) that are damaged")
-	case c.frameBytes() == 0 && len(p.payload) <= eventBytes && s.channel.stream().Decoded: // a keep-alive
+	case c.frameBytes() == 0 && len(p.payload) <= eventBytes && s.channel.stream().Decoded:
+		// It is a keep-alive, unless it has the size of a vendor's own events.
+		if _, stated := s.statedCodec(p.payloadType); stated && len(p.payload) == eventBytes && be.Uint32(p.payload) != 0 {
+			s.channel.leaveUnread(p.arrival, "packets of "+c.name)
+		}
 	default:
 		s.takeAudio(p, c)
 	}
