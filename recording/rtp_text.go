@@ -64,7 +64,7 @@ func (t *t140Reader) add(piece capture.Piece) (changed bool) {
 		t.partial, t.within = nil, 0
 		doubt("text is missing: " + piece.Reason)
 	}
-	b := append(t.partial, piece.Text...)
+	b := []byte(string(t.partial) + piece.Text)
 	for utf8.FullRune(b) {
 		r, size := utf8.DecodeRune(b)
 		b = b[size:]

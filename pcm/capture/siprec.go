@@ -38,7 +38,7 @@ func (c *call) noteRecording(m sipMessage, party int, media []medium) {
 	}
 	if c.recording == nil {
 		opens := m.method == "INVITE" && m.toTag == ""
-		if !m.siprec && !(opens && countSendOnlyAudio(media) >= 2) {
+		if looksLikeOne := opens && countSendOnlyAudio(media) >= 2; !m.siprec && !looksLikeOne {
 			return
 		}
 		// The INVITE's own direction says nothing of the recorded call's.

@@ -148,7 +148,11 @@ func (c *call) transcribe(texts []cama.Text, trunk cama.Trunk) {
 	const turnCost = 32
 	room := mostText
 	for _, t := range texts {
-		c.Turns = append(c.Turns, turn{At: moment{Span: t.Span}, From: trunk.Equipment(t.From), Text: typed(t.Text[:min(len(t.Text), room)])})
+		from := trunk.Equipment(t.From)
+		if t.RTT {
+			from += ", by real-time text"
+		}
+		c.Turns = append(c.Turns, turn{At: moment{Span: t.Span}, From: from, Text: typed(t.Text[:min(len(t.Text), room)])})
 		if room -= len(t.Text) + turnCost; room <= 0 {
 			c.Bounds = append(c.Bounds, "The transcript is full, and may stop short. The output of decode has it all.")
 			return
