@@ -135,6 +135,9 @@ func TestEveryInjectedFaultIsNamed(t *testing.T) {
 		{"psap", "no-test-tone", "test-tone", term, 22000},
 		{"psap", "test-hold=8s", "test-hold", orig, 8000},
 		{"pbx", "release=720ms", "release", orig, 720},
+		{"pbx", "wink-timeout=30s", "wink-timeout", orig, 30000},
+		{"pbx", "network-release=30s", "network-release", term, 30000},
+		{"pbx", "other-called", "called-number", orig, none},
 		{"pbx", "hit=100ms", "hit", term, 100},
 		{"psap", "caller-hit=600ms", "hit", orig, 600},
 	}

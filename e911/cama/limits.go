@@ -31,7 +31,8 @@ func (l Limit[T]) Allows(v T) bool { return v >= l.Min && v <= l.Max }
 type Limits struct {
 	// The limits that the originating end must keep:
 
-	// WinkTimeout runs from the seizure to giving up, if no wink comes.
+	// WinkTimeout runs from the seizure to giving up, if no wink comes. T1.411
+	// has a PBX give up at 4 s; the second more that it may take is this package's.
 	WinkTimeout Limit[time.Duration]
 	// Outpulse runs from the end of the wink, or the start of the request for
 	// ANI, to the start of KP.
@@ -80,6 +81,9 @@ type Limits struct {
 	// tone at 60 interruptions a minute (ipm). It is sent once the spill has been
 	// received, and no sooner than Send.
 	TestTone Limit[time.Duration]
+	// MaxNetworkRelease is the longest from the originating end's disconnect to this
+	// end's, or Forever. T1.411 requires the release, and the figure is this package's.
+	MaxNetworkRelease time.Duration
 
 	// The times by which each end reads the other's signals:
 
@@ -136,6 +140,8 @@ func (t Trunk) Limits() Limits {
 		Digit:     between(50*ms, 80*ms, Forever),
 		DigitGap:  between(50*ms, 80*ms, Forever),
 
+		MaxNetworkRelease: Forever,
+
 		Glitch:            hook.Glitch,
 		MinWink:           hook.Wink.Min,
 		MaxWink:           hook.Wink.Max,
@@ -148,6 +154,10 @@ func (t Trunk) Limits() Limits {
 	}
 	switch t {
 	case PBX:
+		// A wink that starts at 4 s may last 350 ms, and the PBX must then act.
+		l.WinkTimeout.Max = 5 * time.Second
+		// A tandem may time an on-hook for 1.2 s, and a PBX has 700 ms to follow one.
+		l.MaxNetworkRelease = 2 * time.Second
 		l.Outpulse = between(70*ms, 120*ms, 200*ms)
 		l.KP = between(90*ms, 118*ms, 120*ms)
 		l.Signal = between(58*ms, 62*ms, 75*ms)

@@ -23,6 +23,7 @@ func TestLimitsMatchTheStandards(t *testing.T) {
 	pbx, psap := cama.PBX.Limits(), cama.PSAP.Limits()
 	assertEdges(t, "pbx wink", pbx.Wink, 100*ms, 350*ms, ms)
 	assertEdges(t, "pbx wink delay", pbx.WinkDelay, 0, 4*sec, ms)
+	assertEdges(t, "pbx wink timeout, and the project's 1 s", pbx.WinkTimeout, 4*sec, 5*sec, ms)
 	assertEdges(t, "pbx outpulsing", pbx.Outpulse, 70*ms, 200*ms, ms)
 	assertEdges(t, "pbx KP", pbx.KP, 90*ms, 120*ms, ms)
 	assertEdges(t, "pbx signal", pbx.Signal, 58*ms, 75*ms, ms)

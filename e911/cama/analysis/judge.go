@@ -41,6 +41,7 @@ func (r *callReader) judge() {
 	r.judgeOutpulsing()
 	r.judgeDialPulses()
 	r.judgeSpills()
+	r.judgeCalledNumber()
 	r.judgeMFSignals()
 	if r.result.ANI.Kind == cama.TestANI {
 		r.judgeTestCall()
@@ -50,6 +51,7 @@ func (r *callReader) judge() {
 	r.judgeTransfers()
 	r.judgeHits()
 	r.judgeRelease()
+	r.judgeNetworkRelease()
 }
 
 // hookTime estimates the time between two changes of hook state.
@@ -72,6 +74,7 @@ func (r *callReader) judgeWink() {
 	switch {
 	case r.wink != nil:
 		r.judgeWinkDelay()
+		r.judgeOverlongWait(r.wink.from)
 		r.measure(ruleWink, r.hookTime(r.wink.from, r.wink.to))
 	case r.looksLikeNoANIDisplay():
 		r.addVerdict(ruleNoWink, pcm.Span{Start: r.start}, Marginal, "none", "no fault at a PSAP without ANI display")
@@ -80,6 +83,7 @@ func (r *callReader) judgeWink() {
 		length := r.hookTime(r.answer.from, r.end()).orMore()
 		length.note = "it stayed off-hook"
 		r.measure(ruleWink, length)
+		r.judgeOverlongWait(r.answer.from)
 	case len(r.spills) > 0:
 		r.judgeSpillWithoutWink()
 	default:
@@ -112,16 +116,23 @@ func (r *callReader) judgeUnacknowledgedSeizure() {
 		r.measure(ruleWinkDelay, waited.overdue(anyTrunk.WinkDelay.Max, "no wink came"))
 	}
 	if !r.hasReleased(orig) {
-		alreadyTooLong := r.isSurely(trunkToPSAP) && waited.least > inMS(cama.PSAP.Limits().WinkTimeout.Max)
-		if alreadyTooLong {
-			r.measure(ruleWinkTimeout, waited.orMore())
-		}
+		r.judgeOverlongWait(r.end())
 		return
 	}
 	if waited.best < inMS(r.result.Trunks[0].Limits().WinkTimeout.Min) {
 		waited.otherCause = "no fault if the caller hung up"
 	}
 	r.measure(ruleWinkTimeout, waited)
+}
+
+// judgeOverlongWait judges an originating end that was still waiting for its wink at
+// a time, if by then it should have given up on any trunk that fits the call.
+func (r *callReader) judgeOverlongWait(until time.Duration) {
+	waited := r.hookTime(r.start, until).orMore()
+	tooLong := func(t cama.Trunk) bool { return waited.least > inMS(t.Limits().WinkTimeout.Max) }
+	if (r.wouldSeeWink() || r.alreadySeized()) && r.couldBe(tooLong) {
+		r.measure(ruleWinkTimeout, waited)
+	}
 }
 
 func (r *callReader) judgeAckWink() {
@@ -288,5 +299,21 @@ func (r *callReader) judgeRelease() {
 		r.measure(ruleRelease, r.hookTime(disconnectAt, r.releasedAt[orig]))
 	} else {
 		r.measure(ruleRelease, r.hookTime(disconnectAt, r.watchedUntil).orMore())
+	}
+}
+
+// judgeNetworkRelease judges the reply to a PBX's disconnect. An off-hook in place of
+// the wink is a busy trunk, which may stay so.
+func (r *callReader) judgeNetworkRelease() {
+	callerLeftFirst := r.releasedAt[orig] < r.releasedAt[term]
+	if !callerLeftFirst || r.answer == nil || r.stayedOffHookForWink() || !r.couldBe(pbxTrunk) {
+		return
+	}
+	held := r.hookTime(r.releasedAt[orig], min(r.releasedAt[term], r.watchedUntil))
+	switch {
+	case r.hasReleased(term):
+		r.measure(ruleNetworkRelease, held)
+	case held.least > inMS(cama.PBX.Limits().MaxNetworkRelease):
+		r.measure(ruleNetworkRelease, held.orMore())
 	}
 }

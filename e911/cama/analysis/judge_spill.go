@@ -34,6 +34,33 @@ func (r *callReader) judgeSpills() {
 	}
 }
 
+// A calledNumber is one that a call sent, and when.
+type calledNumber struct {
+	digits string
+	at     time.Duration
+}
+
+// judgeCalledNumber compares a PBX's called number with the first that it sent, as
+// T1.411 section 6.4 requires. 911 that has lost a digit is 11, so a spill that may
+// be damaged counts for nothing.
+func (r *callReader) judgeCalledNumber() {
+	s := r.spillOf(cama.FieldCalled)
+	if s == nil || s.Problem != "" || r.damageCause(*s) != "" || !r.couldBe(pbxTrunk) {
+		return
+	}
+	first := r.firstCalled
+	switch earlier := fmt.Sprintf("it was %s at %s", first.digits, seconds(first.at)); {
+	case first.digits == "":
+		r.firstCalled = calledNumber{s.Number, s.Start}
+	case s.Number == first.digits:
+		r.addVerdict(ruleCalled, s.Span, Pass, s.Number, "")
+	case r.isSurely(pbxTrunk):
+		r.addVerdict(ruleCalled, s.Span, Breach, s.Number, earlier)
+	default:
+		r.addVerdict(ruleCalled, s.Span, Marginal, s.Number, earlier+"; a breach if the trunk is pbx")
+	}
+}
+
 func (r *callReader) formatVerdict(s cama.Spill, earlier []cama.Spill) (verdict Verdict, note string) {
 	if s.Problem == "" {
 		return Pass, ""

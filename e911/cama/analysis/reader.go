@@ -46,6 +46,8 @@ type callReader struct {
 	extraSpills []mf.Spill
 	// aniMissing says that an ANI was due and would have been heard, but none was.
 	aniMissing bool
+	// firstCalled is the trunk's first called number, which is passed from call to call.
+	firstCalled calledNumber
 }
 
 func newCallReader(cfg *Config, c coverage, signals *callSignals, watchedUntil, recordingLength time.Duration) *callReader {

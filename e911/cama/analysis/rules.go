@@ -83,6 +83,7 @@ var (
 // The rules for spills.
 var (
 	ruleFormat    = rule{id: "spill-format", name: "spill format", end: orig, wanted: "well formed"}
+	ruleCalled    = rule{id: "called-number", name: "called number", end: orig, wanted: "the same on every call"}
 	ruleKP        = timeRule("kp", "KP length", orig, func(l *limits) timeLimit { return l.KP })
 	ruleSignal    = timeRule("signal", "MF signal length", orig, func(l *limits) timeLimit { return l.Signal })
 	ruleGap       = timeRule("gap", "MF gap", orig, func(l *limits) timeLimit { return l.Gap })
@@ -128,6 +129,9 @@ var (
 	ruleRelease    = maxTimeRule("release", "disconnect to release", orig, func(l *limits) timeLimit { return l.Release })
 	ruleDisconnect = timeRule("disconnect", "disconnect length", term, func(l *limits) timeLimit {
 		return timeLimit{Min: l.Disconnect, Max: cama.Forever}
+	})
+	ruleNetworkRelease = maxTimeRule("network-release", "caller's disconnect to release", term, func(l *limits) timeLimit {
+		return timeLimit{Max: l.MaxNetworkRelease}
 	})
 )
 

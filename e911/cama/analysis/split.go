@@ -50,6 +50,7 @@ type splitter struct {
 	futureEdges []hookEdge       // known but not yet reached, in order of time
 	hook        perEnd[hookEdge] // the latest edge of each end
 	call        *callSignals     // nil between calls
+	firstCalled calledNumber     // zero until a call has sent one
 
 	// Without hook states a call opens only at its spill, so these are kept for it.
 	recentShapes []sent[Shape] // the last two
@@ -358,10 +359,11 @@ func (s *splitter) closeCall(dst []Result, watchedUntil time.Duration) []Result 
 		return dst
 	}
 	reader := newCallReader(s.cfg, s.coverage, s.call, watchedUntil, s.length)
-	s.call = nil
+	s.call, reader.firstCalled = nil, s.firstCalled
 	if reader.read() {
 		dst = append(dst, reader.result)
 	}
+	s.firstCalled = reader.firstCalled
 	return dst
 }
 

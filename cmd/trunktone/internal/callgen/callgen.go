@@ -130,6 +130,11 @@ func Run(ctx context.Context, s Scenario) (*Recording, error) {
 			return nil, err
 		}
 	}
+	if p.callAgain {
+		if err := p.appendOtherCall(ctx, r); err != nil {
+			return nil, err
+		}
+	}
 	for i, audio := range r.Audio {
 		if s.SF {
 			sf, err := supervision.NewSFSender(supervision.DefaultSFConfig())

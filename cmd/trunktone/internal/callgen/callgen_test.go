@@ -159,6 +159,7 @@ func TestEachFaultHasItsFigure(t *testing.T) {
 		{"emf", "test-hold=8s", 8000, 50, func(m meter) float64 { return m.hook(0, 2) - m.sound(1, 0) }},
 		{"pbx", "release=900ms", 900, 0, func(m meter) float64 { return m.hook(0, -1) - m.hook(1, -1) }},
 		{"psap", "release=200ms", 200, 0, func(m meter) float64 { return m.hook(0, -1) - m.hook(1, -1) }},
+		{"pbx", "network-release=9s", 9000, 0, func(m meter) float64 { return m.hook(1, -1) - m.hook(0, -1) }},
 		{"pbx", "hit=200ms", 200, 0, func(m meter) float64 { return m.hook(1, 5) - m.hook(1, 4) }},
 		{"pbx", "caller-hit=20ms", 20, 0, func(m meter) float64 { return m.hook(0, 3) - m.hook(0, 2) }},
 	} {

@@ -2,6 +2,7 @@ package callgen
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -117,6 +118,44 @@ func releaseAfter(r *Recording, d time.Duration) error {
 		return errors.New("the call ends before the terminating end can disconnect")
 	}
 	r.Hooks[near][len(r.Hooks[near])-1].At = r.Calls[near].End() + d
+	return nil
+}
+
+// networkReleaseAfter dates the terminating end's last on-hook from the caller's.
+func networkReleaseAfter(r *Recording, d time.Duration) error {
+	if call := r.Calls[near]; call.ReleasedBy != cama.Originating || call.Outcome != cama.Answered {
+		return errors.New("the network is not off-hook when the caller disconnects, so it has nothing to release")
+	}
+	at := r.Hooks[near][len(r.Hooks[near])-1].At + d
+	r.Hooks[far][len(r.Hooks[far])-1].At = at
+	silence := make([]float32, pcm.Samples(max(at+2*leadOut-r.Duration(), 0)))
+	r.Audio[near], r.Audio[far] = append(r.Audio[near], silence...), append(r.Audio[far], silence...)
+	return nil
+}
+
+// appendOtherCall adds a short call with no faults, whose called number is not the
+// first call's. The recording's Calls stay those of the first.
+func (p *plan) appendOtherCall(ctx context.Context, r *Recording) error {
+	if len(r.Calls[near].Spills) == 0 || p.mute {
+		return errors.New("the call sends no called number for a second to differ from")
+	}
+	s := DefaultScenario(p.Trunk)
+	s.ANI, s.Ring, s.Talk, s.Called = p.ANI, 0, time.Second, "911"
+	if r.Calls[near].Spills[0].Number == s.Called {
+		s.Called = "11"
+	}
+	second, err := Run(ctx, s)
+	if err != nil {
+		return err
+	}
+	offset := r.Duration()
+	for end := range r.Audio {
+		r.Audio[end] = append(r.Audio[end], second.Audio[end]...)
+		for _, change := range second.Hooks[end][1:] {
+			change.At += offset
+			r.Hooks[end] = append(r.Hooks[end], change)
+		}
+	}
 	return nil
 }
 

@@ -104,7 +104,10 @@ const (
 	afterAnyCall = 24 * time.Hour
 )
 
-var toPSAP = []cama.Trunk{cama.PSAP, cama.EMF}
+var (
+	toPSAP  = []cama.Trunk{cama.PSAP, cama.EMF}
+	fromPBX = []cama.Trunk{cama.PBX}
+)
 
 // Where one end is at fault, the other end's limits are widened to accept it, so
 // that the call goes on and the fault is recorded.
@@ -158,6 +161,7 @@ var faultKinds = []faultKind{
 	{"no-st", "the ANI spill lacks its ST", "", 0, 0, nil, func(p *plan, _ Fault) { p.drop(func(n int) int { return n - 1 }) }},
 	{"missing-digit", "the ANI spill lacks a digit", "", 0, 0, nil, func(p *plan, _ Fault) { p.drop(func(n int) int { return max(n-3, 1) }) }},
 	{"no-spill", "nothing is outpulsed", "", 0, 0, nil, func(p *plan, _ Fault) { p.mute = true }},
+	{"other-called", "a second call follows, with another called number", "", 0, 0, fromPBX, func(p *plan, _ Fault) { p.callAgain = true }},
 	{"no-ringback", "there is silence until the answer", "", 0, 0, toPSAP, func(p *plan, _ Fault) {
 		// A shorter silence could be part of ringback's own cycle.
 		p.Ring, p.edits = max(p.Ring, 6*time.Second), append(p.edits, silenceRinging)
@@ -181,6 +185,9 @@ var faultKinds = []faultKind{
 	{"release", "from the terminating end's disconnect to the caller's", "ms", 40, minute, nil, func(p *plan, f Fault) {
 		p.HangUp, p.limits.Release.Send = cama.Terminating, max(f.duration(), p.limits.Disconnect+10*ms)
 		p.edits = append(p.edits, func(r *Recording) error { return releaseAfter(r, f.duration()) })
+	}},
+	{"network-release", "from the caller's disconnect to the network's", "ms", 40, minute, fromPBX, func(p *plan, f Fault) {
+		p.edits = append(p.edits, func(r *Recording) error { return networkReleaseAfter(r, f.duration()) })
 	}},
 	{"hit", "the terminating end is on-hook this long in conversation", "ms", 1, 1000, nil, func(p *plan, f Fault) { p.hit(far, f.duration()) }},
 	{"caller-hit", "the originating end is on-hook this long in conversation", "ms", 1, 1000, nil, func(p *plan, f Fault) { p.hit(near, f.duration()) }},

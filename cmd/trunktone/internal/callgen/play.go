@@ -26,6 +26,7 @@ type plan struct {
 	mute      bool // the originating end sends no spills
 	blind     bool // it does not see the far hook state
 	ownDigits bool // the PSAP dials by the clock, not on hearing dial tone
+	callAgain bool // a second call follows, with another called number
 }
 
 func newPlan(s Scenario) (*plan, error) {
