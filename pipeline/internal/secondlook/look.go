@@ -257,7 +257,7 @@ func (l *look) confirms(h *hearing, p *piece) bool {
 // isProven tells whether some pieces are a message at all. If the first look accepted none
 // of them, there must be several, all clear and within the limits of length and level.
 func (l *look) isProven(h *hearing, pieces []piece) bool {
-	if slices.ContainsFunc(pieces, func(p piece) bool { return l.isAccepted(p.Span, h.alphabet) }) {
+	if slices.ContainsFunc(pieces, func(p piece) bool { return l.isAccepted(p.Span, h.alphabet) || l.confirms(h, &p) }) {
 		return true
 	}
 	if h.alphabet == mfAlphabet && !slices.ContainsFunc(pieces, isFraming) {
