@@ -1,8 +1,11 @@
 package tonepair
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
-// seek starts a piece if the gate has a candidate, or if the tones of the open
+// seek starts a piece if the gate has found two peaks, or if the tones of the open
 // pulse are back after a break.
 func (r *Receiver) seek() {
 	if r.pulse.open && r.pulse.best.length > 0 && r.resume() {
@@ -12,24 +15,45 @@ func (r *Receiver) seek() {
 	if !g.found() || r.pulse.open && r.history.now-hop < r.pulse.end {
 		return
 	}
-	// Only noise makes a guess so rough that a wide miss is worth a second look.
+	// Only noise makes a guess so rough that a wide miss is worth tuning to.
 	guess := g.frequencies()
-	symbol := r.judge.nearest(guess)
-	if !g.pure && !g.steady && !r.judge.roughly(symbol, guess) {
+	if !g.pure && !g.steady && !r.judge.roughly(guess) {
 		return
 	}
-	r.history.silenceNonsense()
-	r.piece.filtered = g.low
-	if !r.acquire(r.judge.Symbols[symbol].snap(guess)) && g.crowded && g.pure {
-		r.acquire(g.split())
+	r.history.zeroInvalid()
+	r.piece.filtered = g.hum
+	if !r.acquire(guess) && g.closeTones && g.pure {
+		// Two tones that are off frequency towards each other can show as one peak.
+		centre := laneHz(g.total.strongest())
+		r.acquire([2]float64{centre - laneStepHz/2, centre + laneStepHz/2})
 	}
+}
+
+// frequencies guesses at the tones of the gate's run. Each lies between its peak's
+// lane and the louder neighbour.
+func (g *gate) frequencies() (freqHz [2]float64) {
+	p := &g.total
+	lanes := g.lanes
+	if first, second, ok := g.pick(p); ok {
+		lanes = [2]int{min(first, second), max(first, second)}
+	}
+	for tone, lane := range lanes {
+		freqHz[tone] = laneHz(lane)
+		// Between the peaks, or on the loud side of a faint one, a lane holds
+		// mostly the other tone's skirt.
+		n, other := p.neighbour(lane), lanes[1-tone]
+		isSkirt := near(n, other) || p[lane] <= faintRatio*p[other]
+		if g.partners[other]>>n&1 != 0 || !isSkirt {
+			own, beside := math.Sqrt(float64(p[lane])), math.Sqrt(float64(p[n]))
+			freqHz[tone] += float64(n-lane) * laneStepHz * beside / (own + beside + tiny)
+		}
+	}
+	return freqHz
 }
 
 // resume starts a piece if the open pulse's tones are back. Their frequencies
 // are known, so it needs less of them than acquire does.
 func (r *Receiver) resume() bool {
-	// Noise beside one tone of the next symbol must not pass for the other.
-	const sameHz, startedFill = 20, 0.45
 	p := &r.pulse
 	r.piece.filtered = p.filtered
 	from := r.horizon() - 3*hop/2
@@ -39,25 +63,24 @@ func (r *Receiver) resume() bool {
 	r.probe.Tune(p.freqHz)
 	samples := r.view(from, 3*hop/2)
 	fits := [2]fit{r.probe.fit(samples)}
-	if !fits[0].reaches(startedFill, p.amplitude) {
+	if !fits[0].reaches(resumeFill, p.amplitude) {
 		return false
 	}
 	fits[1] = r.probe.fit(samples[hop/2:])
 	best := fullest(fits[:])
 	off := mistuning(fits[:], hop/2, r.probe.Rotation(hop/2))
 	return fits[best].reaches(fullFill, p.amplitude) && fits[best].standsOut() &&
-		larger(off) < sameHz &&
+		larger(off) < resumeHz &&
 		r.begin(from+int64(best*hop/2), &fits[best])
 }
 
 // acquire tunes the probe to the tones in the last two hops, starting from a
 // guess, and starts a piece if they are worth following.
 func (r *Receiver) acquire(freqHz [2]float64) bool {
-	const stride, passes, closeEnoughHz, worthwhile = hop / 2, 5, 6, 1.01
+	const stride = hop / 2
 	from := r.horizon() - 2*hop
 	samples := r.view(from, 2*hop)
 	var fits [3]fit
-	var explained float64
 	for pass := 1; separable(freqHz); pass++ {
 		r.probe.Tune(freqHz)
 		for k := range fits {
@@ -65,52 +88,32 @@ func (r *Receiver) acquire(freqHz [2]float64) bool {
 		}
 		best := fullest(fits[:])
 		f := &fits[best]
-		off := mistuning(whole(fits[:], best), stride, r.probe.Rotation(hop/2))
+		off := mistuning(fits[:], stride, r.probe.Rotation(hop/2))
 		freqHz = r.probe.shifted(off)
-		stalled := pass > 2 && f.explained < worthwhile*explained
-		if larger(off) < closeEnoughHz || stalled || pass == passes {
-			return !broken(fits[:], best) && r.judge.worthFollowing(freqHz, f) && r.begin(from+int64(best*stride), f)
+		if larger(off) < acquireHz || pass == acquirePasses {
+			return !straddlesBreak(fits[:], best) && r.judge.worthFollowing(freqHz, f) && r.begin(from+int64(best*stride), f)
 		}
 		if !r.judge.worthTuning(freqHz, f) {
 			break
 		}
-		explained = f.explained
 	}
 	return false
 }
 
-// broken tells a poor fit that is due to a break from one that is due to noise,
-// which is as loud in one hop as in the next.
-func broken(fits []fit, best int) bool {
-	const good, even = 0.8, 0.4
+// straddlesBreak tells a poor fit that is due to a break from one that is due to noise,
+// which is as loud in one hop as in the next. Its frequencies would be wrong.
+func straddlesBreak(fits []fit, best int) bool {
 	f := &fits[best]
-	return f.explained < good*f.energy && slices.ContainsFunc(fits, func(g fit) bool { return g.energy < even*f.energy })
+	return f.explained < unbrokenShare*f.energy && slices.ContainsFunc(fits, func(g fit) bool { return g.energy < breakRatio*f.energy })
 }
 
 // fullest picks the latest fit that explains about as much as any.
 func fullest(fits []fit) int {
-	const clearlyMore = 1.15
 	best := len(fits) - 1
 	for k := best - 1; k >= 0; k-- {
-		if fits[k].explained > clearlyMore*fits[best].explained {
+		if fits[k].explained > fullerRatio*fits[best].explained {
 			best = k
 		}
 	}
 	return best
-}
-
-// whole leaves out a fit at either end that the tones only partly fill, when
-// the audio is clean enough to tell. Its phases would be wrong.
-func whole(fits []fit, best int) []fit {
-	const clean, partial = 0.85, 0.75
-	last, full := len(fits)-1, &fits[best]
-	switch {
-	case full.explained < clean*full.energy:
-		return fits
-	case fits[0].explained < partial*full.explained:
-		return fits[1:]
-	case fits[last].explained < partial*full.explained:
-		return fits[:last]
-	}
-	return fits
 }

@@ -30,9 +30,11 @@ func (r *Receiver) WatchCandidates(f func(Event)) { r.onCandidate = f }
 
 // isCandidate tells whether a refused pulse is steady for long enough to be a sign
 // of a message.
-func (p *pulse) isCandidate() bool {
-	const leastSamples, mostWobble = 3 * hop, 0.1
-	return p.best.length >= leastSamples && p.best.wobble < mostWobble
+func (p *pulse) isCandidate(v verdict) bool {
+	if v == sweeping && p.hasGlided {
+		return false
+	}
+	return p.best.length >= candidateSpan && p.best.scatter < candidateScatter
 }
 
 // Shortest returns the least length that is accepted, given the limit that must be.

@@ -6,9 +6,6 @@ import (
 	"github.com/trunktone/trunktone/internal/kernel"
 )
 
-// edgeGuard is how far inside a rough edge both tones are surely sounding.
-const edgeGuard = 20
-
 // A side is one end of a piece.
 type side int
 
@@ -26,12 +23,11 @@ func (s side) outwards(n int) int {
 	return n
 }
 
-// sharpen finds an edge to the sample. It fits the tones just inside the rough
+// locateEdge finds an edge to the sample. It fits the tones just inside the rough
 // edge, carries them on across it, and cuts them off where that matches the
 // audio best: the half-amplitude point of a sloping edge. The edge is where
 // both tones sound, and skew is how far one of them reaches beyond it.
-func (r *Receiver) sharpen(rough int64, s side) (edge, skew int64) {
-	const tries = 3
+func (r *Receiver) locateEdge(rough int64, s side) (edge, skew int64) {
 	inwards := int64(-1)
 	if s == rising {
 		inwards = 1
@@ -40,7 +36,7 @@ func (r *Receiver) sharpen(rough int64, s side) (edge, skew int64) {
 	for try := 1; ; try++ {
 		reaches, sure := r.reachesAcross(boundary, s)
 		further := boundary + inwards*hop/2
-		if sure || try == tries || further > r.horizon()-hop || further-hop < r.piece.start && s == falling {
+		if sure || try == edgeTries || further > r.horizon()-hop || further-hop < r.piece.start && s == falling {
 			both := min(reaches[0], reaches[1])
 			return boundary - inwards*int64(both), int64(max(reaches[0], reaches[1]) - both)
 		}
@@ -52,7 +48,6 @@ func (r *Receiver) sharpen(rough int64, s side) (edge, skew int64) {
 // false if the boundary may not be inside the piece at all: one tone alone, or
 // a neighbouring symbol, can put a rough edge well out.
 func (r *Receiver) reachesAcross(boundary int64, s side) (reaches [2]int, sure bool) {
-	const clean, fairlyClean, noiseAllowance, leastMisfit = 0.93, 0.8, 2, 0.01
 	both := r.view(boundary-hop, 2*hop)
 	inside, outside, turn := both[:hop], both[hop:], r.probe.turn()
 	if s == rising {
@@ -68,10 +63,11 @@ func (r *Receiver) reachesAcross(boundary int64, s side) (reaches [2]int, sure b
 	// What a common edge leaves unexplained may be one tone sounding alone.
 	misfit := float64(kernel.Dot(outside, outside) - explained)
 	purity := r.piece.purity
-	if purity > fairlyClean && misfit > noiseAllowance*min(f.energy-f.explained, (1-purity)*f.energy)+leastMisfit*f.explained {
+	if purity > skewShare && misfit > skewNoiseRatio*min(f.energy-f.explained, (1-purity)*f.energy)+skewMisfitShare*f.explained {
 		reaches = r.separateCuts(outside, tones, s)
 	}
-	return reaches, purity < clean || f.explained > clean*purity*f.energy && min(reaches[0], reaches[1]) > 0
+	isFilled := f.explained > cleanEdgeShare*purity*f.energy && min(reaches[0], reaches[1]) > 0
+	return reaches, isFilled || purity < cleanEdgeShare
 }
 
 // separateCuts is bestCut with a cut for each tone.
@@ -119,10 +115,10 @@ func bestCut(audio, model *[hop]float32, s side) (reach int, explained float32) 
 	return int(best & countMask), math.Float32frombits(uint32(best &^ countMask))
 }
 
-// spill returns the louder tone's power in the hop just outside an edge, as a
+// edgeLeakage returns the louder tone's power in the hop just outside an edge, as a
 // fraction of its power inside. A generator starts and stops at once; a voice
 // or an instrument does not.
-func (r *Receiver) spill(edge int64, s side, amplitude [2]float64) float64 {
+func (r *Receiver) edgeLeakage(edge int64, s side, amplitude [2]float64) float64 {
 	from := edge + edgeGuard
 	if s == rising {
 		from = edge - edgeGuard - hop

@@ -11,20 +11,18 @@ import (
 // worthExplaining keeps speech out of the near misses: a rejected pulse is
 // reported only if it does seem to come from a generator.
 func (r *Receiver) worthExplaining(p *pulse, v verdict) bool {
-	const sharpSpill, steadyWobble, touching = 0.02, 0.02, 3 * hop
+	m, leakage := &p.best, p.edgeLeakage
 	switch v {
-	case unmeasured:
+	case unmeasured, sweeping:
 		return false
 	case echo:
-		// One that touches its original is only that pulse's tail.
-		return p.start > r.judge.echoed(p).end+touching && r.toneLike(p, true)
+		return p.start > r.judge.echoed(p).end+tailSamples && r.toneLike(p, true)
 	case impure:
-		// Another tone in the band makes these two seem to wobble.
-		rival := p.best.others.inBand > rivalRatio*p.best.weaker() && p.best.others.outside < sharpSpill*p.best.weaker()
-		return max(p.spill[rising], p.spill[falling]) < sharpSpill && (rival || p.best.wobble < steadyWobble)
+		// Another tone in the band makes these two seem unsteady.
+		threeTones := m.hasThirdTone() && m.others.outside < missLeakage*m.weaker()
+		return max(leakage[rising], leakage[falling]) < missLeakage && (threeTones || m.scatter < missScatter)
 	default:
-		const fadingSpill = 0.3
-		return min(p.spill[rising], p.spill[falling]) < fadingSpill && r.toneLike(p, true)
+		return min(leakage[rising], leakage[falling]) < fadingLeakage && r.toneLike(p, true)
 	}
 }
 
@@ -57,14 +55,14 @@ func (j *judge) fault(p *pulse, v verdict) string {
 		return fmt.Sprintf("the %s tone is %.1f dB louder; needs %g or less",
 			name, dsp.Decibels(m.power[louder]/m.weaker()), j.MaxTwistDB[louder])
 	default:
-		if m.others.inBand > rivalRatio*m.weaker() {
-			return fmt.Sprintf("%s; needs %.0f or less", m.rival(), dsp.Decibels(rivalRatio))
+		if m.hasThirdTone() {
+			return fmt.Sprintf("%s; needs %.0f or less", m.describeThirdTone(), dsp.Decibels(thirdToneRatio))
 		}
-		return fmt.Sprintf("too much like speech: its purity is %.1f dB; needs %g", -p.roughness(true), j.PurityDB)
+		return fmt.Sprintf("too much like speech: its purity is %.1f dB; needs %g", -p.impurityDB(true), j.PurityDB)
 	}
 }
 
-func (m *measurement) rival() string {
+func (m *measurement) describeThirdTone() string {
 	return fmt.Sprintf("a third tone near %.0f Hz is at %+.0f dB", math.Round(m.others.inBandHz/10)*10, dsp.Decibels(m.others.inBand/m.weaker()))
 }
 
@@ -79,20 +77,21 @@ func WithDoubt(name, doubt string) string {
 // doubt says why an accepted pulse may be wrong, if there is a reason.
 func (j *judge) doubt(p *pulse, lost interval, bridge int64) string {
 	m := &p.best
-	if lost.to-lost.from >= bridge && math.Abs(float64(p.start-lost.to)) < 2*hop &&
-		j.recent[0].symbol == p.symbol && j.recent[0].power > 0 && j.recent[0].end > lost.from-2*hop {
+	last := &j.recent[0]
+	followsLoss := lost.to-lost.from >= bridge && math.Abs(float64(p.start-lost.to)) < 2*hop
+	sameBeforeLoss := last.symbol == p.symbol && last.power > 0 && last.end > lost.from-2*hop
+	if followsLoss && sameBeforeLoss {
 		return "may be the rest of the one before, since the audio between them was lost"
 	}
-	if p.start-j.recent[0].end < hop && j.recent[0].end-j.recent[0].start >= longestPulse {
+	if p.start-last.end < hop && last.end-last.start >= longestPulse {
 		return "the rest of the one before, which has lasted a minute"
 	}
 	if other := j.runnerUp(p.symbol, m.freqHz); other != nil {
 		return fmt.Sprintf("%.0f+%.0f Hz is nearly as close to %s", m.freqHz[0], m.freqHz[1], other.Name)
 	}
-	// A peak that is noise, or the harmonics of a sharp and steady pulse, is no rival.
-	const audibleRatio, truePeak, steadyWobble = 0.1, 30, 0.003
-	if m.others.inBand > audibleRatio*m.weaker() && m.others.peakiness > truePeak && m.wobble > steadyWobble {
-		return m.rival()
+	// A peak that is noise, or the harmonics of a sharp and steady pulse, is no third tone.
+	if m.others.inBand > doubtRatio*m.weaker() && m.others.peakiness > doubtPeakiness && m.scatter > doubtScatter {
+		return m.describeThirdTone()
 	}
 	return ""
 }
@@ -100,7 +99,6 @@ func (j *judge) doubt(p *pulse, lost interval, bridge int64) string {
 // runnerUp returns another symbol that is less than twice as far from the
 // frequencies, which only wide limits allow.
 func (j *judge) runnerUp(symbol int, freqHz [2]float64) *Symbol {
-	const beyondDoubtHz = 20 // under a third of the way to any other tone
 	own := &j.Symbols[symbol]
 	if apartHz(freqHz, own.FreqHz) < beyondDoubtHz {
 		return nil

@@ -8,14 +8,10 @@ import (
 )
 
 const (
-	// hop is the block that the gate and the probe look at: 10 ms, the shortest
-	// that tells apart tones 200 Hz from each other.
-	hop = 80
-
 	// historyKept covers the longest look back: a measured span, once its pulse
 	// is over. With no pulse open, only the search for a start looks back.
 	historyKept = 16 * hop
-	idleKept    = (mostHopsBack + 6) * hop
+	idleKept    = (mostHopsBack + startUpHops + 5) * hop
 	historySize = 34 * hop
 	// mostAhead is how much audio is taken in before it is worked on.
 	mostAhead = 4 * hop
@@ -73,9 +69,9 @@ func (h *history) span(from int64, n int) []float32 {
 	return h.samples[from-h.first : h.now-h.first][:n]
 }
 
-// silenceNonsense zeroes each NaN, Inf or absurd value that is still at hand.
+// zeroInvalid zeroes each NaN, Inf or absurd value that is still at hand.
 // The gate merely fails on them, so this is needed only once it has a find.
-func (h *history) silenceNonsense() {
+func (h *history) zeroInvalid() {
 	from := max(h.checked, h.now-idleKept)
 	unchecked := h.span(from, int(h.now-from))
 	h.checked = h.now

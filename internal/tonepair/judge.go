@@ -7,27 +7,13 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// Margins by which a measurement may miss a limit, so that a pulse right at the
-// limit is heard through noise.
-const (
-	freqMargin     = 0.005
-	durationMargin = 0.28
-	levelMarginDB  = 3
-	twistMarginDB  = 2
-)
-
-// An echo repeats a recent symbol at a much lower level.
-const (
-	echoDelay = pcm.Rate / 2
-	echoRatio = 1 / (levelStep * levelStep)
-)
-
 // A verdict is the first reason found against a pulse.
 type verdict int
 
 const (
 	accepted verdict = iota
 	unmeasured
+	sweeping
 	echo
 	offFrequency
 	tooShort
@@ -77,38 +63,32 @@ func (j *judge) worstTone(symbol int, freqHz [2]float64) (tone int, excessHz flo
 	return tone, excessHz
 }
 
-// worthTuning is the cheapest test of a candidate, from rough frequencies. One
+// worthTuning is the cheapest test of two peaks, from rough frequencies. A pair
 // that is well outside the limits can at most be a near miss, and so has to be
 // nearly pure.
 func (j *judge) worthTuning(freqHz [2]float64, f *fit) bool {
-	const nearlyPure = 0.85
-	return f.explained > nearlyPure*f.energy || j.roughly(j.nearest(freqHz), freqHz)
+	return f.explained > nearMissShare*f.energy || j.roughly(freqHz)
 }
 
 // roughly tells whether frequencies not yet refined could be inside the limits.
-func (j *judge) roughly(symbol int, freqHz [2]float64) bool {
-	const roughHz = 15
-	_, excessHz := j.worstTone(symbol, freqHz)
+func (j *judge) roughly(freqHz [2]float64) bool {
+	_, excessHz := j.worstTone(j.nearest(freqHz), freqHz)
 	return excessHz < roughHz
 }
 
 // worthFollowing is the next test, once the probe is tuned.
 func (j *judge) worthFollowing(freqHz [2]float64, f *fit) bool {
-	const roughTwist, pure, leastRatio = 3, 0.97, 0.002
 	low, high := power(f.tones[0]), power(f.tones[1])
-	if !f.standsOut() || min(low, high) < leastRatio*max(low, high) {
+	if !f.standsOut() || min(low, high) < loneToneRatio*max(low, high) {
 		return false
 	}
-	return f.explained > pure*f.energy ||
-		low < roughTwist*j.maxTwist[0]*high && high < roughTwist*j.maxTwist[1]*low && j.roughly(j.nearest(freqHz), freqHz)
+	isLevel := low < roughTwistRatio*j.maxTwist[0]*high && high < roughTwistRatio*j.maxTwist[1]*low
+	return f.explained > clearMissShare*f.energy || isLevel && j.roughly(freqHz)
 }
 
 // breach holds a pulse to the configured limits.
 func (j *judge) breach(p *pulse) verdict {
 	m := &p.best
-	if m.length == 0 {
-		return unmeasured
-	}
 	_, excessHz := j.worstTone(p.symbol, m.freqHz)
 	switch {
 	case j.echoed(p) != nil:

@@ -5,16 +5,6 @@ import (
 	"math/cmplx"
 )
 
-const (
-	// longestSpan is the most audio that one measurement uses. More would add
-	// nothing that matters: at 25 dB SNR it gives frequencies to 0.1 Hz.
-	longestSpan = 6 * hop
-	// shortestSpan gives two fits far enough apart to show a frequency.
-	shortestSpan = hop + 16
-	// settleSamples are left out at each edge, for the sender's rise and fall.
-	settleSamples = 12
-)
-
 // A measurement describes a span of a piece as two steady tones.
 type measurement struct {
 	from   int64
@@ -24,30 +14,37 @@ type measurement struct {
 	power  [2]float64 // mean squares
 	// residue is the mean square of everything else that the probe saw.
 	residue float64
-	// wobble is how much the less steady tone strays from one amplitude and
+	// scatter is how much the less steady tone strays from one amplitude and
 	// frequency, as a fraction of its power.
-	wobble float64
+	scatter float64
+	// gliding tells that a tone's frequency is plainly rising or falling. glideError is
+	// the standard error of that rate, in hertz a second.
+	gliding    bool
+	glideError float64
 	// filtered tells that residue leaves out the low frequencies.
 	filtered bool
 	// others is filled in only when the rest does not settle the verdict.
-	others   otherSounds
-	surveyed bool
+	others      otherSounds
+	hasSpectrum bool
 }
 
 func (m *measurement) total() float64  { return m.power[0] + m.power[1] }
 func (m *measurement) weaker() float64 { return min(m.power[0], m.power[1]) }
 
+func (m *measurement) hasThirdTone() bool { return m.others.inBand >= thirdToneRatio*m.weaker() }
+
+// phasorNoise returns the part of the weaker tone's power in one hop that the residue
+// would give it, if that were white noise.
+func (m *measurement) phasorNoise() float64 { return m.residue / m.weaker() / (hop / 2) }
+
 // precision grows with the span and with how well two tones describe it, up to
 // the point where a line's own noise would hide any difference.
 func (m *measurement) precision() float64 {
-	const cleanEnough = 0.003
-	return float64(m.length) / (m.residue/m.weaker() + cleanEnough)
+	return float64(m.length) / (m.residue/m.weaker() + cleanRatio)
 }
 
 // measure fits the current piece between two times, or the latest part of that.
 func (r *Receiver) measure(from, to int64) measurement {
-	// A probe this far off leaves a residue 35 dB down.
-	const passes, closeEnoughHz = 3, 1
 	length := int(min(to-from, longestSpan))
 	count := max((length+hop-1)/hop, 3)
 	stride := (length - hop) / (count - 1)
@@ -56,18 +53,21 @@ func (r *Receiver) measure(from, to int64) measurement {
 
 	var room [longestSpan / hop]fit
 	fits := room[:count]
-	for pass := 0; ; pass++ {
+	var turn phasors
+	for pass := 1; ; pass++ {
 		for k := range fits {
 			fits[k] = r.probe.fit(samples[k*stride:])
 		}
-		off := mistuning(fits, stride, r.probe.Rotation(stride))
+		turn = r.probe.Rotation(stride)
+		off := mistuning(fits, stride, turn)
 		m.freqHz = r.probe.shifted(off)
-		if pass == passes-1 || larger(off) < closeEnoughHz || !separable(m.freqHz) {
+		if pass == measurePasses || larger(off) < measureHz || !separable(m.freqHz) {
 			break
 		}
 		r.probe.Tune(m.freqHz)
 	}
 	m.summarise(fits)
+	m.measureGlide(fits, stride, turn)
 	return m
 }
 
@@ -78,7 +78,7 @@ func (m *measurement) summarise(fits []fit) {
 	}
 	for tone := range m.power {
 		mean, scatter := steadyPart(fits, tone)
-		m.wobble = max(m.wobble, scatter/(mean+tiny))
+		m.scatter = max(m.scatter, scatter/(mean+tiny))
 		m.power[tone] = mean/2 + tiny
 		if m.filtered {
 			gain := highPassGain(m.freqHz[tone])

@@ -36,14 +36,13 @@ func (f *fit) reaches(fraction float64, amplitude [2]float64) bool {
 }
 
 // standsOut tells whether the weaker tone is more than a chance peak of the
-// rest of the hop. At 0 dB SNR it has 20 times the energy that noise gives it.
+// rest of the hop.
 func (f *fit) standsOut() bool {
-	const leastRatio = 6
 	tone := min(power(f.tones[0]), power(f.tones[1])) * hop / 2
-	return tone > leastRatio*2*f.residue()
+	return tone > leastToneRatio*2*f.residue()
 }
 
-// A probe fits the two tones of a candidate to one hop at a time.
+// A probe fits two tones to one hop at a time.
 type probe struct{ *dsp.Fitter }
 
 // turn returns the rotation of each tone over one hop.

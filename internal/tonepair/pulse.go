@@ -5,25 +5,14 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-const (
-	// resumeDelay is the longest that the tracker takes to find a piece.
-	resumeDelay = 4 * hop
-	// spotless is a residue so small that more of the pulse would add nothing.
-	spotless = 0.003
-	// longestPulse makes a stuck key come in parts, so that events queued behind
-	// it stay bounded.
-	longestPulse = 60 * pcm.Rate
-)
-
 // A pulse is one symbol: pieces with the same tones and short breaks between.
 type pulse struct {
 	open      bool
 	announced bool
 	paused    bool // a piece has ended, and the pulse has not been judged since
 	filtered  bool
-	steady    bool // see peaks
-	overHum   bool // what sounds outside the band was there, unchanged, before it
 	symbol    int
+	firstHz   [2]float64 // where its tones were found
 	freqHz    [2]float64 // where the probe is tuned for it
 	amplitude [2]float64
 
@@ -31,20 +20,22 @@ type pulse struct {
 	earliest   int64 // the least that start can become when it is made exact
 	pieces     int   // the number finished
 	skew       int64
-	spill      [2]float64 // past each edge; see Receiver.spill
-	nextTry    int64      // when to judge it next
+	nextTry    int64 // when to judge it next
 	best       measurement
 	measured   bool // well enough to need no more
+
+	edgeLeakage [2]float64 // by side; see Receiver.edgeLeakage
+	switched    [2]bool    // by side; see Receiver.isSwitched
+	hasGlided   bool       // in any measurement
 }
 
 // continues tells whether the probe's tones are those of the open pulse.
 func (r *Receiver) continues() bool {
-	const sameHz = 25
 	p := &r.pulse
 	if !p.open || r.judge.nearest(r.probe.FreqHz()) != p.symbol {
 		return false
 	}
-	return p.announced || apartHz(r.probe.FreqHz(), p.freqHz) < sameHz
+	return p.announced || apartHz(r.probe.FreqHz(), p.firstHz) < driftHz
 }
 
 // admit decides whether the probe's tones may start a piece, and returns the
@@ -64,39 +55,36 @@ func (r *Receiver) admit(amplitude [2]float64) (floor int64, ok bool) {
 // join adds the new piece to the open pulse, or makes it the start of another.
 func (r *Receiver) join() {
 	p, piece := &r.pulse, &r.piece
-	louder := piece.amplitude[0]+piece.amplitude[1] > levelStep*(p.amplitude[0]+p.amplitude[1])
-	// An unmeasured piece that the new one covers was only a false start.
-	covered := p.best.length == 0 && piece.start < p.end
-	if r.continues() && (p.announced || !louder) && !covered {
-		r.sharpenStart(p.start)
+	if r.continues() {
+		r.locateStart(p.start)
 		if piece.start-p.end < r.bridge {
 			p.filtered = piece.filtered
 			return
 		}
 	}
-	if p.open && p.best.length > 0 && !r.continues() {
-		// A click in a break can look like another symbol for a moment.
-		r.held = *p
-		if p.announced {
-			r.claimed = p.end
-		}
+	// A sweep that has drifted too far for one pulse goes on in the next.
+	hasGlided := p.open && !p.announced && p.hasGlided
+	if p.open && p.announced && !r.continues() {
+		// A break or a click can look like another symbol for a moment. If the pulse ended
+		// here, one key could be read as two.
+		r.interrupted, r.claimed = *p, p.end
 	} else {
 		r.finish(p)
 	}
 	piece.start = max(piece.start, r.claimed)
 	*p = pulse{
-		open: true, filtered: piece.filtered, freqHz: r.probe.FreqHz(), symbol: r.judge.nearest(r.probe.FreqHz()),
-		steady: r.gate.steady, overHum: r.gate.overHum, amplitude: piece.amplitude,
-		start: piece.start, earliest: max(piece.start-hop, r.claimed), spill: [2]float64{1, 1},
+		open: true, filtered: piece.filtered, symbol: r.judge.nearest(r.probe.FreqHz()),
+		firstHz: r.probe.FreqHz(), freqHz: r.probe.FreqHz(), amplitude: piece.amplitude,
+		start: piece.start, earliest: max(piece.start-hop, r.claimed), edgeLeakage: [2]float64{1, 1}, hasGlided: hasGlided,
 	}
 }
 
-// sharpenStart makes the piece's start exact, and no earlier than floor.
-func (r *Receiver) sharpenStart(floor int64) {
+// locateStart makes the piece's start exact, and no earlier than floor.
+func (r *Receiver) locateStart(floor int64) {
 	piece := &r.piece
-	if !piece.sharpened {
-		start, skew := r.sharpen(piece.start, rising)
-		piece.start, piece.skew, piece.sharpened = max(start, floor), skew, true
+	if !piece.located {
+		start, skew := r.locateEdge(piece.start, rising)
+		piece.start, piece.skew, piece.located = max(start, floor), skew, true
 	}
 }
 
@@ -106,18 +94,19 @@ func (r *Receiver) settleStart() {
 	if p.pieces > 0 || p.nextTry != 0 {
 		return
 	}
-	r.sharpenStart(max(p.earliest, r.claimed))
+	r.locateStart(max(p.earliest, r.claimed))
 	p.start, p.skew = r.piece.start, r.piece.skew
-	p.spill[rising] = r.spill(p.start-p.skew/2, rising, r.piece.amplitude)
+	p.edgeLeakage[rising] = r.edgeLeakage(p.start-p.skew/2, rising, r.piece.amplitude)
+	p.switched[rising] = r.isSwitched(p.start-p.skew, rising)
 	p.nextTry = p.start + r.judge.shortest[p.symbol]
 }
 
-// consider is called as the piece grows. It announces a pulse as soon as it is
+// judgeSounding is called as the piece grows. It announces a pulse as soon as it is
 // long enough and clean, and otherwise tries again with more to go on.
-func (r *Receiver) consider() {
+func (r *Receiver) judgeSounding() {
 	p, piece := &r.pulse, &r.piece
-	if piece.cursor-r.held.end > r.bridge+hop {
-		r.finish(&r.held)
+	if piece.cursor-r.interrupted.end > r.bridge+hop {
+		r.finish(&r.interrupted)
 	}
 	if piece.cursor-p.start >= min(r.judge.shortest[p.symbol]-edgeGuard, longestSpan) {
 		r.settleStart()
@@ -150,8 +139,10 @@ func (r *Receiver) remeasure(from, to int64) {
 		return
 	}
 	m := r.measure(from, to)
-	p.measured = p.measured || m.length == longestSpan || m.length >= 2*hop && m.residue < spotless*m.weaker()
-	usable := p.best.length > 0 && (p.announced || p.best.surveyed || r.history.holds(p.best.from-hop))
+	p.hasGlided = p.hasGlided || m.gliding
+	isClean := m.length >= 2*hop && m.residue < cleanRatio*m.weaker()
+	p.measured = p.measured || isClean || m.length == longestSpan
+	usable := p.best.length > 0 && (p.announced || p.best.hasSpectrum || r.history.holds(p.best.from-hop))
 	if usable && m.precision() < p.best.precision() {
 		return
 	}
@@ -166,37 +157,26 @@ func (r *Receiver) remeasure(from, to int64) {
 func (r *Receiver) endPiece(rough int64) {
 	p, piece := &r.pulse, &r.piece
 	piece.active, r.gate.run = false, min(r.gate.run, 2)
-	if r.held.open && rough-r.held.end < r.bridge {
-		*p, r.held.open = r.held, false
+	if r.interrupted.open && rough-r.interrupted.end < r.bridge {
+		*p, r.interrupted.open = r.interrupted, false
 		return
 	}
-	r.finish(&r.held)
-	if p.pieces == 0 && !p.announced && p.trifling(rough-piece.start, piece.purity) {
-		p.open = false
-		return
-	}
+	r.finish(&r.interrupted)
 	r.settleStart()
-	end, skew := r.sharpen(rough, falling)
+	end, skew := r.locateEdge(rough, falling)
 	p.end = max(end, piece.start)
 	if !p.announced || !p.measured {
 		r.remeasure(piece.start+settleSamples, p.end-settleSamples)
 	}
 	p.pieces++
 	p.skew, p.amplitude = max(p.skew, skew), piece.amplitude
-	p.spill[falling], p.paused = 1, true
+	p.edgeLeakage[falling], p.switched[falling], p.paused = 1, false, true
 }
 
-// trifling tells whether a first piece is too short and too impure to prove
-// anything. Speech gives such pieces all the time.
-func (p *pulse) trifling(length int64, purity float64) bool {
-	const leastInNoise, leastInSpeech = 0.45, 0.75
-	return length < 3*hop && (purity < leastInNoise || purity < leastInSpeech && !p.steady)
-}
-
-// await runs while a pulse is open and its tones are not sounding. It judges
+// judgePaused runs while a pulse is open and its tones are not sounding. It judges
 // the pulse as it stands once the hop after it has arrived, or when it must:
 // accepting it early changes nothing if it goes on after a break.
-func (r *Receiver) await(must bool) {
+func (r *Receiver) judgePaused(must bool) {
 	p := &r.pulse
 	if !p.open || !p.paused {
 		return
@@ -207,7 +187,8 @@ func (r *Receiver) await(must bool) {
 		}
 		if p.best.length > 0 && r.history.holds(p.end-hop) {
 			r.probe.Tune(p.freqHz)
-			p.spill[falling] = r.spill(p.end, falling, p.amplitude)
+			p.edgeLeakage[falling] = r.edgeLeakage(p.end, falling, p.amplitude)
+			p.switched[falling] = r.isSwitched(p.end, falling)
 		}
 		p.paused = false
 	}
@@ -217,14 +198,12 @@ func (r *Receiver) await(must bool) {
 }
 
 func (r *Receiver) announce(p *pulse) {
-	if p != &r.held {
-		r.finish(&r.held)
-	}
+	r.finish(&r.interrupted)
 	p.announced = true
 	r.emit(r.event(p, pcm.Began))
 }
 
-// finish gives a pulse its last word.
+// finish closes a pulse, and reports it as ended or refused.
 func (r *Receiver) finish(p *pulse) {
 	if !p.open {
 		return
@@ -236,7 +215,7 @@ func (r *Receiver) finish(p *pulse) {
 				ev := r.event(p, pcm.Rejected)
 				ev.Reason = r.judge.reason(p, v)
 				r.emit(ev)
-			} else if r.onCandidate != nil && p.isCandidate() {
+			} else if r.onCandidate != nil && p.isCandidate(v) {
 				r.onCandidate(r.event(p, pcm.Rejected))
 			}
 			return

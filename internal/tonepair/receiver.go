@@ -18,13 +18,13 @@ type Receiver struct {
 	judge   judge
 	bridge  int64 // a shorter silence is a break, not a gap
 
-	piece   piece
-	pulse   pulse
-	held    pulse    // the pulse before, set aside while other tones prove themselves
-	claimed int64    // no pulse can start before this
-	limit   int64    // nor end after this
-	lost    interval // the latest audio that was lost
-	events  []Event
+	piece       piece
+	pulse       pulse
+	interrupted pulse    // the accepted pulse before, until other tones have outlasted a break in it
+	claimed     int64    // no pulse can start before this
+	limit       int64    // nor end after this
+	lost        interval // the latest audio that was lost
+	events      []Event
 
 	onCandidate func(Event)
 }
@@ -71,7 +71,7 @@ func (r *Receiver) feed(samples []float32) (rest []float32) {
 
 func (r *Receiver) step() {
 	if r.pulse.open {
-		r.history.silenceNonsense()
+		r.history.zeroInvalid()
 	}
 	if r.piece.active && r.pulse.announced {
 		// While a sure pulse goes on, the gate has nothing to find.
@@ -87,10 +87,10 @@ func (r *Receiver) step() {
 	if r.follow(); r.piece.active {
 		return
 	}
-	r.await(false)
+	r.judgePaused(false)
 	r.seek()
 	if r.piece.active {
-		r.consider()
+		r.judgeSounding()
 		r.follow()
 	} else if r.pulse.open && r.history.now-r.pulse.end > r.bridge+resumeDelay {
 		r.finish(&r.pulse)
@@ -141,7 +141,7 @@ func (r *Receiver) feedSilence(n int64) {
 }
 
 func (r *Receiver) restart(now int64) {
-	r.finish(&r.held)
+	r.finish(&r.interrupted)
 	r.finish(&r.pulse)
 	r.history.reset(now)
 	r.piece.active, r.gate.run, r.claimed = false, 0, now
@@ -151,7 +151,7 @@ func (r *Receiver) restart(now int64) {
 func (r *Receiver) Settled() time.Duration {
 	const lookBack = (mostHopsBack + 5) * hop
 	settled := max(r.history.now-lookBack, r.claimed)
-	for _, p := range [...]*pulse{&r.pulse, &r.held} {
+	for _, p := range [...]*pulse{&r.pulse, &r.interrupted} {
 		if p.open {
 			settled = min(settled, p.earliest)
 		}

@@ -28,9 +28,9 @@ type otherSounds struct {
 	peakiness float64
 }
 
-// survey looks for other sounds in samples that hold two tones. Noise leaves a
+// findOtherSounds looks for other sounds in samples that hold two tones. Noise leaves a
 // flat spectrum between the tones; speech and music leave peaks.
-func survey(samples []float32, freqHz [2]float64) otherSounds {
+func findOtherSounds(samples []float32, freqHz [2]float64) otherSounds {
 	// In so short a span, a DC offset would leak up to where a voice's pitch is.
 	var meter dsp.Meter
 	var centred [longestSpan]float32

@@ -1,19 +1,32 @@
 // Package tonepair is the receiver and sender under MF and DTMF: it finds,
 // measures and names pulses made of two tones.
 //
-// The work is split so that most audio costs little:
+// # Stages
 //
-//   - The gate (gate.go) looks at every 10 ms hop for two strong peaks in the
-//     signalling band. It is generous, and knows nothing of symbols.
-//   - The tracker tunes a probe to the two frequencies (acquire.go) and follows
-//     them, back and forward, while they keep their phase (track.go). That is a
-//     piece.
-//   - Pieces with only a short break between them make a pulse (pulse.go).
-//   - The verifier fits two sinusoids to the pulse (measure.go), looks at what
-//     else is sounding (spectrum.go), and holds it to the limits (judge.go)
-//     and to what tells a tone from a voice (timbre.go).
+// Each stage sees only what the one before passes, so most audio costs little.
 //
-// Inside the package, times are counts of samples from the stream's start.
+//  1. Gate (gate.go, lanes.go). Each hop, a block of 10 ms, goes through a bank of
+//     filters, the lanes. It passes if it has two strong peaks in the signalling band.
+//  2. Acquire (acquire.go, probe.go). The probe, a least-squares fit of two sinusoids,
+//     is tuned to those peaks.
+//  3. Track (track.go). The probe follows the tones, back and forward, while they keep
+//     their phase. That stretch is a piece.
+//  4. Join (pulse.go). Pieces with only a short break between them are one pulse.
+//  5. Measure (measure.go, edge.go, spectrum.go): frequencies, levels, edges, and what
+//     else is sounding.
+//  6. Judge. The pulse must be no part of a siren's sweep (sweep.go), be within the
+//     limits (judge.go), and be unlike speech or music (talkoff.go).
+//  7. Report (explain.go, candidate.go). A pulse is announced as soon as it passes. One
+//     that never does may be a near miss, or a candidate for the pipeline's second look.
+//
+// Every threshold is in tuning.go. Inside the package, times are counts of samples from
+// the stream's start.
+//
+// # Weaknesses
+//
+// A pulse is judged alone, so speech, a codec or a room can make a good one fail. Two
+// sweeps that start abruptly at a symbol's frequencies are announced as that symbol, if
+// they are too slow for their glide to show in its first 30 ms.
 package tonepair
 
 import (
@@ -97,18 +110,6 @@ func within(name string, value, low, high float64) error {
 // toleranceHz is how far a tone may be from its nominal frequency.
 func (c *Config) toleranceHz(nominalHz float64) float64 {
 	return c.FreqTolerance*nominalHz + c.FreqToleranceHz
-}
-
-// snap moves rough frequencies to the nominal ones beside them, where most
-// senders are.
-func (s *Symbol) snap(freqHz [2]float64) [2]float64 {
-	const roughHz = 22
-	for tone, nominal := range s.FreqHz {
-		if math.Abs(freqHz[tone]-nominal) < roughHz {
-			freqHz[tone] = nominal
-		}
-	}
-	return freqHz
 }
 
 // nearest returns the symbol closest to a pair of frequencies.

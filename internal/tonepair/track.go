@@ -5,39 +5,26 @@ import (
 	"math/cmplx"
 )
 
-const (
-	// presentFill is the part of its expected phasor that each tone must show
-	// for a clean hop to belong to the piece. It is over half, so that a 10 ms
-	// break ends the piece wherever it falls.
-	presentFill = 0.55
-	// Noise may take this many standard deviations from a fill, up to mostDent.
-	dentDeviations, mostDent = 1.5, 0.22
-	// fullFill is the least that a hop shows if the tones last through it.
-	fullFill = 0.7
-	// leastShare is the part of a hop's energy that an unproven piece must
-	// explain, so that a faint pair cannot hold the tracker while a digit starts.
-	leastShare = 0.2
-	// levelStep is the change of amplitude that makes a sound a different one.
-	levelStep = 2.2
-	// mostHopsBack bounds the search for the start of a piece.
-	mostHopsBack = 4
-)
-
 // A piece is a stretch over which both tones keep their phase.
 type piece struct {
 	active   bool
 	filtered bool // the probe reads through the high-pass filter
 
-	start     int64   // rough until sharpened
-	sharpened bool    // start is exact
+	start     int64   // rough until located
+	located   bool    // start is exact
 	skew      int64   // between the two tones' starts
 	cursor    int64   // the end of the last hop that belongs to the piece
 	last      phasors // that hop's tones
 	lastFill  float64 // and how much of it they filled
 	amplitude [2]float64
 	purity    float64 // the part of a hop's energy that they hold at best
-	dent      float64 // how much noise may well take from a fill
+	noiseFill float64 // how much noise may well take from a fill
 	hops      int     // the number averaged into amplitude
+}
+
+// toneEnergy returns the energy of the two tones in one hop.
+func (p *piece) toneEnergy() float64 {
+	return hop / 2 * (p.amplitude[0]*p.amplitude[0] + p.amplitude[1]*p.amplitude[1])
 }
 
 // view returns audio as the probe reads it for the current piece. It is good
@@ -62,7 +49,7 @@ func (r *Receiver) horizon() int64 {
 // its tones started.
 func (r *Receiver) begin(at int64, f *fit) bool {
 	amplitude := [2]float64{math.Sqrt(power(f.tones[0])), math.Sqrt(power(f.tones[1]))}
-	r.await(true)
+	r.judgePaused(true)
 	floor, ok := r.admit(amplitude)
 	if !ok || at < floor-hop/4 {
 		return false
@@ -70,7 +57,7 @@ func (r *Receiver) begin(at int64, f *fit) bool {
 	r.piece = piece{
 		active: true, filtered: r.piece.filtered,
 		cursor: at + hop, last: f.tones, lastFill: 1, amplitude: amplitude, hops: 1, purity: f.explained / f.energy,
-		dent: min(dentDeviations*math.Sqrt(f.residue()*2/hop)/(min(amplitude[0], amplitude[1])+tiny), mostDent),
+		noiseFill: min(noiseDeviations*math.Sqrt(f.residue()*2/hop)/(min(amplitude[0], amplitude[1])+tiny), mostNoiseFill),
 	}
 	back := r.probe.turn().conj()
 	tones, filled, outer := f.tones, 1.0, 0.0
@@ -96,9 +83,9 @@ func (p *piece) fill(f *fit, expected phasors) (fill float64, present bool) {
 	for tone, z := range f.tones {
 		fills[tone] = real(z*cmplx.Conj(expected[tone])) / (math.Sqrt(power(expected[tone]))*p.amplitude[tone] + tiny)
 	}
-	// Noise may dent one tone for a hop, and then the other vouches for it.
+	// Noise may weaken one tone for a hop, and then the other vouches for it.
 	least, mean := min(fills[0], fills[1]), (fills[0]+fills[1])/2
-	return min(least+p.dent, mean), mean+p.dent >= presentFill && least+2*p.dent >= presentFill
+	return min(least+p.noiseFill, mean), mean+p.noiseFill >= presentFill && least+2*p.noiseFill >= presentFill
 }
 
 // extent returns the number of samples that two hops of the given fills hold.
@@ -112,43 +99,43 @@ func (r *Receiver) follow() {
 	for p.active && p.cursor+hop <= r.horizon() {
 		f := r.probe.fit(r.view(p.cursor, hop))
 		fill, present := p.fill(&f, p.last.times(r.probe.turn()))
-		drowned := f.explained < leastShare*f.energy
-		louder := f.explained > levelStep*levelStep*hop/2*(p.amplitude[0]*p.amplitude[0]+p.amplitude[1]*p.amplitude[1])
+		// Until they are accepted, faint tones must not hold the tracker while a digit starts,
+		// and a sweep must not carry it from one symbol to the next.
+		drowned := f.energy*p.purity > levelStep*levelStep*p.toneEnergy()
+		drifted := apartHz(r.probe.FreqHz(), r.pulse.firstHz) > driftHz
 		switch {
 		case !present:
 			r.endPiece(p.cursor - hop + extent(p.lastFill, fill))
-		case (drowned || louder) && !r.pulse.announced:
+		case (drowned || drifted) && !r.pulse.announced:
 			r.endPiece(p.cursor)
 		default:
-			r.trim(&f)
+			r.retune(&f)
 			p.extend(&f, fill)
-			r.consider()
+			r.judgeSounding()
 		}
 	}
 }
 
-// trim corrects the probe from the first whole hops of a clean piece, since it
-// was tuned on the piece's edge.
-func (r *Receiver) trim(f *fit) {
-	const young, clean, closeEnoughHz = 2, 0.9, 3
+// retune keeps the probe on clean tones. It was first tuned on the piece's edge, and
+// flutter moves them afterwards.
+func (r *Receiver) retune(f *fit) {
 	p := &r.piece
-	if p.hops > young || f.explained < clean*f.energy {
+	if f.explained < retuneShare*f.energy {
 		return
 	}
 	off := mistuning([]fit{{tones: p.last}, *f}, hop, r.probe.turn())
 	freqHz := r.probe.shifted(off)
-	if larger(off) > closeEnoughHz && separable(freqHz) {
+	if larger(off) > retuneHz && separable(freqHz) {
 		r.probe.Tune(freqHz)
 	}
 }
 
 func (p *piece) extend(f *fit, fill float64) {
-	const memory = 8
 	p.cursor, p.last, p.lastFill = p.cursor+hop, f.tones, fill
 	if fill < fullFill {
 		return // the edge of the piece must not drag its amplitude down
 	}
-	p.hops, p.purity = min(p.hops+1, memory), max(p.purity, f.explained/f.energy)
+	p.hops, p.purity = min(p.hops+1, amplitudeHops), max(p.purity, f.explained/f.energy)
 	for tone, z := range f.tones {
 		p.amplitude[tone] += (math.Sqrt(power(z)) - p.amplitude[tone]) / float64(p.hops)
 	}
