@@ -24,7 +24,7 @@ func DefaultGeneratorConfig() GeneratorConfig {
 }
 
 // NewGenerator returns a source that presses each of the keys, such as "*11" or
-// "(312) 555-0142". Spaces, hyphens, dots and parentheses are passed over.
+// "(312) 555-0142". Spaces, hyphens, dots and parentheses are ignored.
 func NewGenerator(keys string, c GeneratorConfig) (pcm.Source, error) {
 	parsed, err := parse(keys)
 	if err != nil {

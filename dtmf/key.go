@@ -1,14 +1,18 @@
-// Package dtmf hears and sends the 16 dual-tone keys, which carry transfer
-// codes and dialled numbers.
+// Package dtmf detects and generates the tones of the 16 telephone keys, which
+// carry transfer codes and dialled numbers.
 //
-// A [Detector] measures each press as well as naming it: edges to a
-// millisecond, frequencies to a hertz. It tells tones from speech by fitting
-// two sinusoids and looking at what is left, so noise alone costs few digits.
-// One press is one digit, however long it lasts and though the contact bounces.
+// A [Detector] names each press and measures it: its edges to a millisecond, and
+// its frequencies to a hertz. It tells tones from speech by fitting two sinusoids
+// and looking at what is left, so noise alone costs few digits. One press is one
+// digit, however long it lasts and even if the contact bounces.
 //
-// Weaknesses: a press under speech or music nearly as loud as itself is lost;
-// one in heavy noise is announced only when it ends; and since DTMF 3 and MF 7
-// are much the same sound, audio that may hold both belongs in package pipeline.
+// # Weaknesses
+//
+// A press in heavy noise, or whose pitch wavers, may be announced only when it ends.
+//
+// A Detector judges each press alone, and loses one that is under speech or music
+// nearly as loud as itself. It also cannot tell DTMF 3 from MF 7, which are much
+// the same sound. Package pipeline deals with both, by reading the whole run of keys.
 package dtmf
 
 import (

@@ -8,30 +8,34 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// Config holds a detector's limits. A pulse inside them is heard. So that one
-// right at a limit is heard through noise, the detector goes a little further:
-// 0.5 % in frequency, 28 % in duration, 3 dB in level and 2 dB in twist.
+// Config holds a detector's limits. A pulse within them is accepted. Noise makes
+// every measurement a little uncertain, so the detector allows a margin beyond each
+// limit: 0.5 % in frequency, 28 % in duration, 3 dB in level and 2 dB in twist.
 type Config struct {
 	// Each tone may be off by FreqTolerance, a fraction, plus FreqToleranceHz.
 	FreqTolerance   float64
 	FreqToleranceHz float64
 
-	MinDuration   time.Duration
+	MinDuration   time.Duration // of every signal but KP
 	MinKPDuration time.Duration
 
-	// A silence of MinGap parts two equal signals. One of MaxBreak does not.
+	// The same signal twice counts as two if the silence between is at least MinGap,
+	// and as one if it is at most MaxBreak.
 	MinGap   time.Duration
 	MaxBreak time.Duration
 
 	MinLevel   pcm.DBm0 // of each tone
-	MaxTwistDB float64  // either way
+	MaxTwistDB float64  // how much louder either tone may be than the other
 
-	// PurityDB trades false digits against damaged ones. It is how far below the
-	// weaker tone, on average, the marks of a voice must be: other peaks in the
-	// spectrum, unsteadiness, and fading edges. Noise is allowed for apart.
+	// PurityDB sets the guard against talk-off, which is speech or music being taken
+	// for a digit. Other peaks in the spectrum, unsteadiness of the tones and sound
+	// just outside their edges must on average be this far below the weaker tone.
+	// A higher value gives fewer false digits and loses more damaged ones. Plain
+	// noise does not count against it.
 	PurityDB float64
 
-	// Explain asks for near misses, as events in the phase pcm.Rejected.
+	// Explain asks for near misses: tones that seem to come from a sender but were
+	// refused. They come as events in the phase pcm.Rejected.
 	Explain bool
 }
 
@@ -75,12 +79,12 @@ func RelaxedConfig() Config {
 type Event struct {
 	pcm.Span
 	pcm.Phase
-	Signal Signal // of a near miss, the one that it is most like
+	Signal Signal // for a near miss, the nearest one
 
 	FreqHz [2]float64    // low tone first
 	Level  [2]pcm.DBm0   // low tone first
 	Skew   time.Duration // the longest that one tone sounded alone at an edge, up to 10 ms
-	SNRdB  float64       // the two tones over all else but hum and dial tone, up to 60 dB
+	SNRdB  float64       // signal to noise, not counting hum and dial tone; at most 60 dB
 
 	Reason string // why a near miss was rejected
 	Doubt  string // why a pulse may not be what it seems; usually empty
@@ -96,7 +100,7 @@ func (e Event) String() string {
 	return tonepair.WithDoubt("MF "+e.Signal.String(), e.Doubt)
 }
 
-// A Detector finds MF pulses in one channel. It is for one goroutine at a time.
+// A Detector finds MF pulses in one channel. It is not safe for concurrent use.
 type Detector struct {
 	receiver *tonepair.Receiver
 	handle
@@ -104,7 +108,7 @@ type Detector struct {
 
 type handle = tonepair.Handle
 
-// NewDetector returns a detector, or says what is wrong with c.
+// NewDetector returns a detector, or an error that says what is wrong with c.
 func NewDetector(c Config) (*Detector, error) {
 	symbols := make([]tonepair.Symbol, len(signals))
 	for i, s := range signals {
@@ -122,8 +126,8 @@ func NewDetector(c Config) (*Detector, error) {
 	return &Detector{receiver, tonepair.NewHandle(receiver)}, nil
 }
 
-// Detect takes the next samples, in a block of any size, and appends to dst the
-// events that they decide.
+// Detect takes the next samples, in a block of any size, and appends any new
+// events to dst.
 func (d *Detector) Detect(dst []Event, samples []float32) []Event {
 	for len(samples) > 0 {
 		var found []tonepair.Event
@@ -133,17 +137,20 @@ func (d *Detector) Detect(dst []Event, samples []float32) []Event {
 	return dst
 }
 
-// Skip moves time on over audio that was lost.
+// Skip tells the detector that some audio is missing, and appends any new events
+// to dst. The missing audio counts as silence.
 func (d *Detector) Skip(dst []Event, lost time.Duration) []Event {
 	return appendEvents(dst, d.receiver.Skip(lost))
 }
 
-// Flush ends what is open at the end of the input.
+// Flush is called at the end of the input. It ends any pulse that is still
+// sounding, and appends its events to dst.
 func (d *Detector) Flush(dst []Event) []Event {
 	return appendEvents(dst, d.receiver.Flush())
 }
 
-// Settled returns a time before which no later event will start.
+// Settled returns the time up to which the results are final: no event that is
+// still to come will start before it.
 func (d *Detector) Settled() time.Duration { return d.receiver.Settled() }
 
 func appendEvents(dst []Event, found []tonepair.Event) []Event {

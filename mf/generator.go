@@ -13,12 +13,12 @@ type Timing struct {
 	KP, Signal, Gap time.Duration
 }
 
-// TandemTiming returns the middle of what a tandem may send to a PSAP.
+// TandemTiming returns the middle of the timing limits for a tandem that sends to a PSAP.
 func TandemTiming() Timing {
 	return Timing{KP: 120 * time.Millisecond, Signal: 60 * time.Millisecond, Gap: 60 * time.Millisecond}
 }
 
-// PBXTiming returns the middle of what ANSI T1.411 allows a PBX.
+// PBXTiming returns the middle of the timing limits that ANSI T1.411 sets for a PBX.
 func PBXTiming() Timing {
 	return Timing{KP: 105 * time.Millisecond, Signal: 66 * time.Millisecond, Gap: 66 * time.Millisecond}
 }

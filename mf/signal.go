@@ -1,13 +1,17 @@
-// Package mf hears and sends Bell R1 multi-frequency signals, which carry the
-// called and calling numbers on a CAMA trunk, and groups them into spills.
+// Package mf detects and generates Bell R1 multi-frequency signals, which carry
+// the called and calling numbers on a CAMA trunk. It also groups them into spills,
+// the strings of signals from a KP to an ST.
 //
-// A [Detector] measures each pulse as well as naming it: edges to a
-// millisecond, frequencies to a hertz. It tells tones from speech by fitting
-// two sinusoids and looking at what is left, so noise alone costs few digits.
+// A [Detector] names each pulse and measures it: its edges to a millisecond, and
+// its frequencies to a hertz. It tells tones from speech by fitting two sinusoids
+// and looking at what is left, so noise alone costs few digits.
 //
-// Weaknesses: a pulse under speech or music nearly as loud as itself is lost,
-// though its [Spill] then says so; and since DTMF 3 and MF 7 are much the same
-// sound, audio that may hold both belongs in package pipeline.
+// # Weaknesses
+//
+// A Detector judges each pulse alone, and loses one that is under speech or music
+// nearly as loud as itself. The [Spill] then has a doubt. It also cannot tell MF 7
+// from DTMF 3, which are much the same sound. Package pipeline deals with both, by
+// reading the whole message.
 package mf
 
 import (
@@ -101,8 +105,8 @@ var spellings = []spelling{
 }
 
 // Parse reads signals as [Signals.String] writes them, in either case. It also
-// takes * for KP, # for ST, and ST with one to three apostrophes, and passes
-// over spaces, commas, hyphens and parentheses.
+// takes * for KP, # for ST, and ST with one to three apostrophes, and ignores
+// spaces, commas, hyphens and parentheses.
 func Parse(text string) (Signals, error) {
 	var parsed Signals
 	for rest := strings.ToUpper(text); rest != ""; {
