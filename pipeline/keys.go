@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/dtmf"
+	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
 )
 
@@ -16,13 +17,15 @@ const (
 	longestRun = time.Minute
 	// harmlessLoss is too short to hide a key or to split one.
 	harmlessLoss = 20 * time.Millisecond
+	// A near miss this far under every key of a run is crosstalk or a codec's noise.
+	crosstalkDB = 24
 )
 
 // A keyGrouper gathers presses into runs. Whatever may have been a key and was not counted
 // puts a run in doubt, if it is inside the run or near enough to have been part of it.
 type keyGrouper struct {
 	presses []dtmf.Event
-	// refused and loss are the first of each since the run began, or else the last before.
+	// refused is the loudest near miss in or beside the run, and loss is the first loss there.
 	refused Event
 	loss    pcm.Span
 	latest  pcm.Span // the latest loss, which may come in parts
@@ -49,9 +52,19 @@ func (g *keyGrouper) touches(span pcm.Span) bool {
 }
 
 func (g *keyGrouper) refuse(ev Event) {
-	if g.refused == nil || !g.touches(g.refused.When()) {
+	isStale := g.refused == nil || !g.touches(g.refused.When()) && ev.When().Start-g.refused.When().End() > dtmf.RunTimeout
+	if isStale || loudness(ev) > loudness(g.refused) {
 		g.refused = ev
 	}
+}
+
+// loudness returns the level of the louder tone of an mf.Event or a dtmf.Event.
+func loudness(event Event) pcm.DBm0 {
+	if ev, ok := event.(mf.Event); ok {
+		return max(ev.Level[0], ev.Level[1])
+	}
+	ev := event.(dtmf.Event)
+	return max(ev.Level[0], ev.Level[1])
 }
 
 func (g *keyGrouper) lose(span pcm.Span) {
@@ -72,15 +85,16 @@ func (g *keyGrouper) run(phase pcm.Phase) dtmf.Run {
 	if g.loss.Duration > 0 && g.touches(g.loss) {
 		run.Doubt = fmt.Sprintf("audio was lost at %.3f s", g.loss.Start.Seconds())
 	}
-	keys := make([]byte, len(g.presses))
+	keys, quietest := make([]byte, len(g.presses)), pcm.FullScale
 	for i, press := range g.presses {
+		quietest = min(quietest, loudness(press))
 		keys[i], run.Recovered = byte(press.Key), cmp.Or(run.Recovered, press.Recovered)
 		if run.Doubt == "" && press.Doubt != "" {
 			run.Doubt = fmt.Sprintf("key %d (%v): %s", i+1, press.Key, press.Doubt)
 		}
 	}
 	run.Keys = string(keys)
-	if run.Doubt == "" && g.refused != nil && g.touches(g.refused.When()) {
+	if run.Doubt == "" && g.refused != nil && g.touches(g.refused.When()) && loudness(g.refused) > quietest-crosstalkDB {
 		run.Doubt = fmt.Sprintf("a pulse at %.3f s was not counted: %v", g.refused.When().Start.Seconds(), g.refused)
 	}
 	return run

@@ -246,3 +246,23 @@ func TestKeysFromRealLines(t *testing.T) {
 		assert.Equal(t, "<"+want+">", strings.TrimSuffix(got, "?"), file)
 	}
 }
+
+func TestOnlyANearMissThatCouldBeAKeyPutsARunInDoubt(t *testing.T) {
+	for lossDB, want := range map[float64]string{0: "<91>?", 15: "<91>?", 30: "<91>"} {
+		blip := sender{timing: steady(22*ms, 0), gainDB: func(int, time.Duration) float64 { return 6 - lossDB }}.keys("5")
+		loud := sender{gainDB: func(int, time.Duration) float64 { return 6 }}.keys("91")
+		assert.Equal(t, want, messages(t, pipeline.DefaultConfig(), slices.Concat(loud, blip)), "after, %g dB down", lossDB)
+		assert.Equal(t, want, messages(t, pipeline.DefaultConfig(), slices.Concat(blip, loud)), "before, %g dB down", lossDB)
+		assert.Equal(t, "<91>", messages(t, pipeline.DefaultConfig(), slices.Concat(blip, pause(3*time.Second), loud)))
+	}
+}
+
+func TestARunLongerThanTheWindowKeepsItsPulses(t *testing.T) {
+	for _, on := range []time.Duration{100 * ms, 900 * ms, 2300 * ms, 9 * time.Second} {
+		text := number[:min(len(number), int(20*time.Second/on))]
+		audio := testvectors.Apply(sender{timing: steady(on, 700*ms)}.keys(text), testvectors.Noise(-20, 15, 1))
+		keys := firstOf[dtmf.Run](t, run(t, with(keyRuns), audio))
+		assert.Equal(t, "<"+text+">", name(keys), on)
+		assert.Empty(t, keys.Recovered, on)
+	}
+}

@@ -95,7 +95,8 @@ func (s *soundMeter) sound(ch *Channel) Sound {
 		for i := range f.samples {
 			f.samples[i] -= float32(f.offset)
 		}
-		_ = spectrum.Measure(f.samples) // a frame fits the bins
+		padded := append(f.samples, make([]float32, frameSamples-len(f.samples))...)
+		_ = spectrum.Measure(padded) // a frame fits the bins
 		floats.Add(sum, spectrum)
 	}
 	sound.PeaksHz = peaks(sum)

@@ -98,9 +98,7 @@ func (r *callReader) measure(rule rule, estimates ...estimate) *Measurement {
 		if verdict == Breach {
 			m.Breaches++
 		}
-		// Of values that differ only by rounding, the first is named on every processor.
-		const tie = 1e-3
-		isWorse := cmp.Or(cmp.Compare(verdict, m.Verdict), cmp.Compare(excess(e), excess(worst)+tie)) > 0
+		isWorse := cmp.Or(cmp.Compare(verdict, m.Verdict), cmp.Compare(excess(e), excess(worst))) > 0
 		if i == 0 || isWorse {
 			worst, m.Verdict = e, verdict
 		}

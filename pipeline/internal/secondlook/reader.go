@@ -286,10 +286,7 @@ func (r *Reader) look(heard time.Duration, full bool) {
 
 	until := r.decided
 	if full {
-		// Room is made before the message if there is any, and otherwise inside it.
-		if until = found[0].Start - r.guard(); until < r.decided+lookBack/2 {
-			until = now - lookBack
-		}
+		until = r.makeRoom(found)
 	}
 	for i := range found {
 		rep := &found[i]
@@ -319,6 +316,21 @@ func (r *Reader) look(heard time.Duration, full bool) {
 	if r.due = max(r.lookTime(found), now+liveInterval); !r.cfg.Live && r.due < now+orderedGuard {
 		r.due = now + orderedGuard
 	}
+}
+
+// makeRoom returns how much of a full window to decide. It is what lies before the message if
+// that is enough, and otherwise the older part of the message, up to the start of a pulse.
+func (r *Reader) makeRoom(found []report) time.Duration {
+	least, until := r.decided+lookBack/2, r.history.end()-lookBack
+	if lead := found[0].Start - r.guard(); lead >= least {
+		return lead
+	}
+	for i := range found {
+		if before := found[i].Start - longestEdit; before >= least && before < until && found[i].End() > until {
+			return before
+		}
+	}
+	return until
 }
 
 func endOf(rep *report) time.Duration {
