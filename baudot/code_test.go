@@ -45,11 +45,12 @@ func TestTransliterate(t *testing.T) {
 func TestAnyTextReadsRightWithOrWithoutUnshift(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := rapid.OneOf(rapid.String(), rapid.StringMatching(`[AB12 \n]{0,200}`)).Draw(t, "text")
-		shift := shiftState{unshiftOnSpace: rapid.Bool().Draw(t, "unshift")}
-		var got string
+		read := newTranscript(rapid.Bool().Draw(t, "unshift"))
 		for _, c := range encode(text) {
-			got += shift.decode(c, 0)
+			read.add(&reading{code: c})
 		}
+		got := string(read.text)
+		require.Equal(t, got, string(read.ifUnshifted))
 		require.Equal(t, Transliterate(text), got)
 		require.Equal(t, got, Transliterate(got))
 	})
@@ -57,12 +58,12 @@ func TestAnyTextReadsRightWithOrWithoutUnshift(t *testing.T) {
 
 func TestDoubtedShiftLastsOneWord(t *testing.T) {
 	read := func(unsure code) string {
-		var shift shiftState
-		text := shift.decode(codeFIGS, unsure)
+		text := newTranscript(false)
+		text.add(&reading{code: codeFIGS, unsure: unsure})
 		for _, c := range []code{0x01, codeSpace, 0x01} {
-			text += shift.decode(c, 0)
+			text.add(&reading{code: c})
 		}
-		return text
+		return string(text.text)
 	}
 	assert.Equal(t, "3 3", read(0))
 	assert.Equal(t, "3 E", read(0b00010))

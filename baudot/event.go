@@ -12,7 +12,8 @@ import (
 //     character, and there is no Text.
 //   - [pcm.Grew]: one character, with its own span. Shifts are not reported.
 //   - [pcm.Ended]: the whole run, from its first start bit to its last stop bit.
-//     Text is empty if only shifts were sent.
+//     Text is empty if only shifts were sent. The run has been read again as a
+//     whole, so Text may correct the characters that were reported before it.
 //   - [pcm.Rejected]: a near miss, with its Reason.
 type Event struct {
 	pcm.Span
@@ -32,7 +33,8 @@ type Event struct {
 	// Continued marks the second and later parts of a run that is longer than a
 	// minute. Such a part is not announced again.
 	Continued bool
-	// Doubt says why Text may be wrong or incomplete, or is empty.
+	// Doubt says why Text may be wrong or incomplete, or is empty. Where the
+	// shift is uncertain, that of a whole run gives the other reading.
 	Doubt string
 	// Reason says why a near miss was rejected, with the figures.
 	Reason string

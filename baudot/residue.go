@@ -35,77 +35,47 @@ func spectrumHz(lane int) float64 { return spectrumFromHz + spectrumStepHz*float
 
 // measureResidue looks at what a character holds besides its two tones. Noise
 // leaves a flat floor, which is forgiven. A voice, an instrument or a pair of
-// signalling tones leaves peaks. Marks and spaces are judged apart, so that a
-// long clean mark cannot vouch for a syllable that passes as its start bit.
-func (c *character) measureResidue(window []float32) {
+// signalling tones leaves peaks. It returns their power against that of the tones,
+// and the power of the floor in a bit's matched filter.
+//
+// Marks and spaces are judged apart, so that a long clean mark cannot vouch for a
+// syllable that passes as its start bit.
+func measureResidue(h *history, c *character, s *sender) (residueDB float64, noise float32) {
 	var spectra [2][spectrumLanes]float32
-	var p dsp.Reading
-	for i, bit := range c.bits {
+	var bits [2]float32
+	var r dsp.Reading
+	for _, b := range c.bits {
+		bits[b.tone]++
 		for k, bank := range spectrumBanks {
-			bank.Measure(&p, window[c.centre(i)-spectrumLength/2:])
+			bank.Measure(&r, h.block((b.from.sample()+b.to.sample()-spectrumLength)/2))
 			for lane := range dsp.MaxBankFrequencies {
-				spectra[bit][k*dsp.MaxBankFrequencies+lane] += p.SquaredAmplitude(lane)
+				spectra[b.tone][k*dsp.MaxBankFrequencies+lane] += r.SquaredAmplitude(lane)
 			}
 		}
 	}
 
-	const nearHz = 600 // the noise this near a tone is what disturbs it
-	var skirts [2]float32
-	all, near := make([]float32, 0, spectrumLanes), make([]float32, 0, spectrumLanes)
+	powers := make([]float32, 0, spectrumLanes)
 	for lane := range spectrumLanes {
-		hz := spectrumHz(lane)
-		off := min(math.Abs(hz-c.freqHz[space]), math.Abs(hz-c.freqHz[mark]))
-		if off < skirtHz {
-			for bit := range spectra {
-				skirts[bit] += spectra[bit][lane]
-				spectra[bit][lane] = 0
-			}
-			continue
-		}
-		power := (spectra[space][lane] + spectra[mark][lane]) / frameBits
-		if all = append(all, power); off < nearHz {
-			near = append(near, power)
+		if hz := spectrumHz(lane); math.Abs(hz-s.freqHz[space]) < skirtHz || math.Abs(hz-s.freqHz[mark]) < skirtHz {
+			spectra[space][lane], spectra[mark][lane] = 0, 0
+		} else {
+			powers = append(powers, (spectra[space][lane]+spectra[mark][lane])/frameBits)
 		}
 	}
-	floor := median(all)
-	bitWidthHz := float32(pcm.Rate) / float32(c.bit*tick)
-	nearFloor := max(median(near), floor)
-	c.noise = nearFloor * bitWidthHz / laneWidthHz
+	slices.Sort(powers)
+	floor := powers[len(powers)/2]
 
-	c.residue = 0
-	for bit, bits := range c.weight {
+	var worst float32
+	for tone, count := range bits {
 		// Noise seldom lifts the sum of this many spectra so high.
-		ceiling := floor * (bits + 3*sqrt(bits) + 4)
+		ceiling := floor * (count + 3*sqrt(count) + 4)
 		var peaks float32
-		for _, power := range &spectra[bit] {
+		for _, power := range &spectra[tone] {
 			if power > ceiling {
-				peaks += power - floor*bits
+				peaks += (power - floor*count) * spectrumStepHz / laneWidthHz
 			}
 		}
-		// Close to the tones, the residue is what their steady part leaves.
-		const perLane = spectrumStepHz / laneWidthHz
-		power := bits * square(c.amplitude[bit])
-		skirt := (skirts[bit] - floor*bits*float32(spectrumLanes-len(all))) * perLane
-		scatter := (skirt-c.steadyPower(bit))/power - 4*c.wobble(bit)/sqrt(bits)
-		c.residue = max(c.residue, peaks*perLane/power+max(scatter, 0))
+		worst = max(worst, peaks/(count*square(s.amplitude[tone])+tiny))
 	}
+	return dsp.Decibels(float64(worst) + tiny), floor * float32(s.baud()) / laneWidthHz
 }
-
-// steadyPower adds up both tones' power over the bits of one value.
-func (c *character) steadyPower(value int) float32 {
-	var power float32
-	for i, heard := range c.heard {
-		if c.bits[i] == value {
-			power += square(heard[space]*c.expected[space]) + square(heard[mark]*c.expected[mark])
-		}
-	}
-	return power
-}
-
-// median sorts values.
-func median(values []float32) float32 {
-	slices.Sort(values)
-	return values[len(values)/2]
-}
-
-func square(x float32) float32 { return x * x }

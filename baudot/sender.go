@@ -4,91 +4,78 @@ import (
 	"math"
 
 	"github.com/trunktone/trunktone/dsp"
+	"github.com/trunktone/trunktone/pcm"
 )
 
-// A sender is what has been learnt of one text telephone. It lets the next
-// character be read with filters that are already tuned.
+// A sender is what is known of one text telephone, as the line delivers it.
 type sender struct {
-	carrier
-	rates rateScores
-	noise float32
+	freqHz    [2]float64
+	amplitude [2]float32
+	noise     [2]float32 // the power in the matched filter of each tone when it is off
+	wobble    float32    // the variance of a tone that is on, as a share of its power
+	// scatter is how far the power around a tone counts as the tone's: near 1 after a
+	// speech codec has scrambled its phase, and 0 where that power is noise.
+	scatter float32
+	bit     float32 // its length in steps
+	period  float32 // the steps from one start bit to the next in a burst, or 0 if unknown
 
-	// In samples of the stream:
-	last   int64 // where the last character started
-	bit    int64 // the length of its bits
-	period int64 // from the start before that, or 0 after a pause
+	// turn adds up measurements of the phase that mark gains across a bit of space,
+	// and turnSize their sizes.
+	turn      complex64
+	turnSize  float32
+	flatNoise bool // the noise is spread over the band, and so is no echo of the tones
+
+	bits  [2]float32 // how many of each tone stand behind these figures
+	clock float32    // the same for the bit length, in squared bits between edges
 }
 
-func (s *sender) known() bool { return s.bit != 0 }
-
-// follows reports whether a character that starts at a sample of the stream
-// comes straight after the last.
-func (s *sender) follows(start int64) bool {
-	const mostBits = frameBits + 2.5
-	return float64(start-s.last) < mostBits*float64(s.bit)
+func (s *sender) onVariance(tone int) float32 {
+	return max(s.noise[tone]+leastWobble*square(s.amplitude[tone]), s.wobble*square(s.amplitude[tone]))
 }
 
-// due returns where the next character starts if the rhythm holds.
-func (s *sender) due() int64 { return s.last + s.period }
-
-func (s *sender) onTime(start int64) bool {
-	return s.period > 0 && max(start-s.due(), s.due()-start) < rhythmReach*tick
+func (s *sender) offVariance(tone int) float32 {
+	return s.noise[tone] + leastLeakage*square(s.amplitude[tone])
 }
 
-// wobble returns the amplitude of noise in one bit, as a share of the tones'.
-func (s *sender) wobble() float32 { return sqrt(s.noise / (s.amplitude[space] * s.amplitude[mark])) }
+// noiseShare returns the noise against the power of a tone.
+func (s *sender) noiseShare() float32 {
+	return s.meanNoise() / (s.amplitude[space] * s.amplitude[mark])
+}
 
-// free returns the earliest start of the next character.
-func (s *sender) free() int64 { return s.last + frameBits*s.bit - s.bit/2 }
+func (s *sender) meanNoise() float32 { return (s.noise[space] + s.noise[mark]) / 2 }
 
-// learn takes in a character that starts at a sample of the stream.
-func (s *sender) learn(c *character, start int64) {
-	const memoryBits, fading = 24, 0.85
+// nearestBaud returns the standard rate that is nearest to a measured one.
+func nearestBaud(measured float64) float64 {
 	switch {
-	case !s.follows(start):
-		s.period = 0
-	case s.onTime(start):
-		s.period += (start - s.due()) / 3
-	default:
-		s.period = start - s.last
+	case measured < (Baud45+Baud47)/2:
+		return Baud45
+	case measured < (Baud47+Baud50)/2:
+		return Baud47
 	}
-	s.last, s.bit, s.noise = start, int64(c.bit*tick), c.noise
-	s.blend(&c.carrier, memoryBits)
-	for i, score := range c.rates {
-		s.rates[i] = fading*s.rates[i] + score
-	}
+	return Baud50
 }
 
-// belief returns the scores that a search starts from. They settle what noise or
-// a character with few edges leaves open, but yield to a clear change of rate.
-func (s *sender) belief() rateScores {
-	belief := usualRates
-	if !s.known() {
-		return belief
-	}
-	top := s.rates[s.rates.best()]
-	firmness := 0.5 + 4*s.wobble()
-	for i, score := range s.rates {
-		belief[i] += max(score-top, -firmness)
-	}
-	return belief
+func (s *sender) baud() float64 { return stepsPerSecond / float64(s.bit) }
+
+func (s *sender) level() pcm.DBm0 {
+	return pcm.Level(float64(s.amplitude[space]) * float64(s.amplitude[mark]) / 2)
 }
 
-// resembles reports whether c has the sender's frequencies and levels, as far as
-// noise lets one tell.
-func (s *sender) resembles(c *character) bool {
-	const (
-		slackHz, hzPerWobble = 12, 30
-		slackDB, dBPerWobble = 4, 8.7
-		deviations           = 3
-	)
-	for bit := range c.freqHz {
-		spread := deviations * float64(c.wobble(bit)*sqrt(1/c.weight[bit]+1/s.weight[bit]))
-		spread = min(spread, 1)
-		if math.Abs(c.freqHz[bit]-s.freqHz[bit]) > slackHz+hzPerWobble*spread ||
-			math.Abs(2*dsp.Decibels(float64(c.amplitude[bit]/s.amplitude[bit]))) > slackDB+dBPerWobble*spread {
-			return false
-		}
-	}
-	return true
+func (s *sender) twistDB() float64 {
+	return 2 * dsp.Decibels(float64(s.amplitude[space]/s.amplitude[mark]))
+}
+
+// freqError returns the fraction by which the worse tone is off.
+func (s *sender) freqError() float64 {
+	return max(math.Abs(s.freqHz[space]/spaceHz-1), math.Abs(s.freqHz[mark]/markHz-1))
+}
+
+// tunedLike reports whether two senders have the same frequencies.
+func (s *sender) tunedLike(other *sender) bool {
+	return math.Abs(s.freqHz[space]-other.freqHz[space]) < sameHz && math.Abs(s.freqHz[mark]-other.freqHz[mark]) < sameHz
+}
+
+// resembles reports whether they also have the same level.
+func (s *sender) resembles(other *sender) bool {
+	return s.tunedLike(other) && math.Abs(float64(s.level()-other.level())) < sameLevelDB
 }

@@ -116,13 +116,17 @@ func (s Subject[E]) checkSize() error {
 	const count = 16
 	var before, after runtime.MemStats
 	detectors := make([]Detector[E], count)
-	runtime.GC()
+	collect := func() { // twice, to empty any sync.Pool of what detectors have given back
+		runtime.GC()
+		runtime.GC()
+	}
+	collect()
 	runtime.ReadMemStats(&before)
 	for i := range detectors {
 		detectors[i] = s.New()
 		Run(detectors[i], s.Signal)
 	}
-	runtime.GC()
+	collect()
 	runtime.ReadMemStats(&after)
 	runtime.KeepAlive(detectors)
 	size, limit := (int(after.HeapAlloc)-int(before.HeapAlloc))/count, cmp.Or(s.MaxStateBytes, 32_000)
