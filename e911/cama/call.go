@@ -180,6 +180,38 @@ func (c *Call) AddText(t Text) {
 	c.TTY = append(c.TTY, t)
 }
 
+// correctText puts a finished run in place of the characters that were added as they
+// came. Those may be spread over several turns, and be followed by later ones.
+func (c *Call) correctText(live string, run Text, later []Text) {
+	for _, t := range later {
+		live, run.Text = live+t.Text, run.Text+t.Text
+	}
+	// Whatever the two have in common stays in the turn that it is in.
+	for live != "" && run.Text != "" && live[0] == run.Text[0] {
+		live, run.Text = live[1:], run.Text[1:]
+	}
+	for i := len(c.TTY) - 1; i >= 0; i-- {
+		turn := &c.TTY[i]
+		if turn.From != run.From {
+			continue
+		}
+		if kept, ok := strings.CutSuffix(turn.Text, live); ok {
+			turn.Text = kept + run.Text
+			return
+		}
+		earlier, ok := strings.CutSuffix(live, turn.Text)
+		if !ok {
+			break
+		}
+		live, c.TTY = earlier, slices.Delete(c.TTY, i, i+1)
+	}
+	if live == "" {
+		c.AddText(run)
+	} else {
+		c.unseen("a correction to the TTY text")
+	}
+}
+
 func (c *Call) unseen(what string) {
 	if !slices.Contains(c.Unseen, what) {
 		c.Unseen = append(c.Unseen, what)

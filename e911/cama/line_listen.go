@@ -25,6 +25,9 @@ type listener struct {
 	deafUntil time.Duration
 	// textUntil is when the far end's TTY may be taken to have stopped.
 	textUntil time.Duration
+	// liveText is the far end's characters that are in the call's record, and whose
+	// run has not ended.
+	liveText []Text
 }
 
 // An echo is a time in which something that was sent may come back.
@@ -157,15 +160,32 @@ func (l *Line) heard(ev pipeline.Event) {
 		if ev.Phase == pcm.Began || ev.Phase == pcm.Grew {
 			l.listener.textUntil = l.now + textPause
 		}
+		var live string
+		if ev.Phase == pcm.Ended {
+			live = l.listener.takeLiveText(ev.End())
+		}
 		call := l.control.openCall()
 		if call == nil || ev.Start < call.Start || ev.Phase == pcm.Rejected {
 			return
 		}
 		if ev.Phase == pcm.Grew {
-			call.AddText(Text{Span: ev.Span, From: l.cfg.End.Far(), Text: ev.Text})
+			text := Text{Span: ev.Span, From: l.cfg.End.Far(), Text: ev.Text}
+			call.AddText(text)
+			l.listener.liveText = append(l.listener.liveText, text)
+		}
+		if ev.Phase == pcm.Ended && ev.Text != live {
+			call.correctText(live, Text{Span: ev.Span, From: l.cfg.End.Far(), Text: ev.Text}, l.listener.liveText)
 		}
 		if ev.Doubt != "" {
 			call.unseen("some of the TTY text, which is in doubt")
 		}
 	}
+}
+
+// takeLiveText returns and forgets the characters that start before some time.
+func (l *listener) takeLiveText(before time.Duration) (text string) {
+	for len(l.liveText) > 0 && l.liveText[0].Start < before {
+		text, l.liveText = text+l.liveText[0].Text, l.liveText[1:]
+	}
+	return text
 }
