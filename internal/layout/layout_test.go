@@ -33,7 +33,7 @@ var layers = [][]string{
 
 // testHelpers are the packages in internal that only tests use. Like the tests,
 // they may import anything.
-var testHelpers = []string{"internal/cardtest", "internal/fixture", "internal/link/linktest", "internal/peers", "internal/peers/compare"}
+var testHelpers = []string{"internal/cardtest", "internal/fixture", "internal/link/linktest", "internal/peers", "internal/peers/compare", "internal/trial"}
 
 func topFolder(pkg string) string {
 	folder, _, _ := strings.Cut(pkg, "/")

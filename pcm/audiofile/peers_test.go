@@ -124,17 +124,23 @@ func TestMP3AgreesWithPeers(t *testing.T) {
 	}
 }
 
-// The first of these streams switches between mono and every stereo mode, and the
-// second has every order of block types. Package layer3 tests two more.
+// These streams switch between mono and every stereo mode, have every order of block
+// types, and go through every intensity position at a low rate.
 func TestMP3ConformanceStreamsAgreeWithFFmpeg(t *testing.T) {
-	for _, name := range []string{"l3-he_mode.mp3", "l3-si_block.mp3"} {
+	for _, name := range []string{"l3-he_mode.mp3", "l3-si_block.mp3", "l3-test45.mp3", "l3-test46.mp3"} {
 		path := fixture.Case(t, "mp3/"+name)
 		const delay = 1105
-		s16 := drain(audiofile.NewRawReader(bytes.NewReader(run(t, "ffmpeg -v error -i % -f s16le -", path)), formatOf("s16le", 44100, 1)))
 		got := drain(audiofile.Open(path))
 		require.NoError(t, got.err)
-		require.Equal(t, len(s16.channels[0])-delay, len(got.channels[0]), name)
-		assert.LessOrEqual(t, worstError(s16.channels[0][delay:], got.channels[0]), 2.0/32768, name)
+		format := formatOf("s16le", got.RateHz, got.Channels)
+		s16 := drain(audiofile.NewRawReader(bytes.NewReader(run(t, "ffmpeg -v error -i % -f s16le -", path)), format))
+		for i, samples := range got.channels {
+			require.Equal(t, len(s16.channels[i])-delay, len(samples), name)
+			for j, x := range samples {
+				samples[j] = min(max(x, -1), 1) // as 16 bits are clipped
+			}
+			assert.LessOrEqual(t, worstError(s16.channels[i][delay:], samples), 2.0/32768, name)
+		}
 	}
 }
 

@@ -140,13 +140,21 @@ func (h *hearing) readSlots(f *frames) {
 		if p.bySlot || p.Duration < packet || !noisy && p.margin > clearMargin {
 			continue
 		}
-		// Other sound blurs a piece's own edges. A clean piece's are left, to show any damage.
+		// Other sound blurs a piece's own edges. A clean piece's are left, to show any damage,
+		// and so are those of a piece that has clearly moved as a whole.
 		slot, ok := r.slotAt(p.Start+p.Duration/2, h.pieces[:i], h.pieces[i+1:])
-		if inside := i > 0 && i+1 < len(h.pieces); ok && noisy && inside && mostlyIn(p.Span, slot) && r.fits(slot, i-1, i+1) {
+		inside := i > 0 && i+1 < len(h.pieces)
+		if ok && noisy && inside && mostlyIn(p.Span, slot) && r.fits(slot, i-1, i+1) && !r.hasMoved(p, slot) {
 			r.place(p, slot)
 		}
 		r.rename(p, i-1, i+1)
 	}
+}
+
+// hasMoved tells whether a piece is as long as its slot, but out of step with it.
+func (r *slotReader) hasMoved(p *piece, slot pcm.Span) bool {
+	early, late := p.Start-slot.Start, p.End()-slot.End()
+	return min(early, late) > leastStep || max(early, late) < -leastStep
 }
 
 // fillAfter tries the slot after a piece, and fillBefore the slot before one. No signal

@@ -20,9 +20,9 @@ type Decoder struct {
 
 // A channel is the state of one audio channel.
 type channel struct {
-	spectrum    [granuleSamples]float32
-	factors     [maxBands]int
-	factorLimit [maxBands]int // the lowest that is not an intensity position
+	spectrum [granuleSamples]float32
+	factors  [maxBands]int
+
 	filterBank
 }
 

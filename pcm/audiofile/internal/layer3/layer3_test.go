@@ -43,8 +43,8 @@ func TestLowRateIntensityPositions(t *testing.T) {
 	const scalefacCompress = 2 * (4*36 + 5*6 + 5) // groups of 4, 5 and 5 bits
 	h := Header{RateHz: 22050, Channels: 2, lowRate: true, intensity: true}
 	for position, want := range map[byte][2]float64{
-		0: {1, 1}, 7: {0.5, 1}, 8: {1, 0.5}, 16: {1, 0.25}, 23: {0.125, 1},
-		31: {1, 0}, // illegal, so the channels stay as they were coded
+		0: {1, 1}, 7: {0.5, 1}, 8: {1, 0.5}, 15: {0.25, 1},
+		16: {1, 0}, 31: {1, 0}, // illegal, so the channels stay as they were coded
 	} {
 		d := Decoder{bands: bandsAt(h)}
 		g := granule{compress: scalefacCompress}

@@ -81,16 +81,21 @@ func (c *channel) readFactors(r *bitReader, h Header, g *granule, arePositions b
 			if g.reuse&(8>>group) == 0 {
 				c.factors[i] = r.read(bits[group])
 			}
-			// At the lower rates, the highest value that the bits can hold marks a band
-			// that is not in intensity stereo (13818-3 2.4.3.2).
-			c.factorLimit[i] = 7
-			if h.lowRate {
-				c.factorLimit[i] = max(1, 1<<bits[group]-1)
-			}
 			i++
 		}
 	}
 	clear(c.factors[i:])
+}
+
+// firstIllegalPosition returns the lowest scale factor that marks a band as not being in
+// intensity stereo. At the lower rates, 13818-3 2.4.3.2 gives that role to the highest value
+// that the band's bits can hold, and decoders differ. This is ffmpeg's rule, so that an MP3
+// sounds the same here as through ffmpeg.
+func firstIllegalPosition(h Header) int {
+	if h.lowRate {
+		return 16
+	}
+	return 7
 }
 
 // lowRateFactorBits unpacks scalefac_compress into a row of groupsLowRate and
@@ -227,7 +232,7 @@ func (d *Decoder) undoJointStereo(h Header, g *granule) {
 			i -= 3
 		}
 		switch {
-		case !used[b.window] && right.factors[i] < right.factorLimit[i]:
+		case !used[b.window] && right.factors[i] < firstIllegalPosition(h):
 			toLeft, toRight := pan(h, g, right.factors[i])
 			for k, v := range l {
 				l[k], r[k] = v*float32(toLeft), v*float32(toRight)
