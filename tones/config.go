@@ -29,8 +29,14 @@ type Config struct {
 	// MaxTwistDB is the most by which the sines of a tone may differ in level.
 	MaxTwistDB float64
 	// MaxWobble is the fraction by which a frequency may wander within a burst.
-	// It is what tells a tone from a voice; a worn tape needs more.
+	// It is what tells a tone from a voice.
 	MaxWobble float64
+	// SpeedTolerance replaces FreqTolerance, where it is wider, for an error that
+	// all the parts of a tone share, as when a tape runs fast.
+	SpeedTolerance float64
+	// MaxWow replaces MaxWobble, where it is wider, for a tone that its cadence or
+	// its length bears out.
+	MaxWow float64
 	// Explain adds a Rejected event for each near miss.
 	Explain bool
 }
@@ -39,7 +45,8 @@ type Config struct {
 // made at any gain.
 func DefaultConfig() Config {
 	return Config{
-		Tones: Standard(), MinLevel: -48, FreqTolerance: 0.02, CadenceTolerance: 0.15, MaxTwistDB: 10, MaxWobble: 0.002,
+		Tones: Standard(), MinLevel: -48, FreqTolerance: 0.02, CadenceTolerance: 0.15, MaxTwistDB: 15, MaxWobble: 0.002,
+		SpeedTolerance: 0.035, MaxWow: 0.015,
 	}
 }
 
@@ -54,7 +61,8 @@ func StrictConfig() Config {
 // senders.
 func RelaxedConfig() Config {
 	return Config{
-		Tones: Standard(), MinLevel: -55, FreqTolerance: 0.04, CadenceTolerance: 0.25, MaxTwistDB: 15, MaxWobble: 0.005,
+		Tones: Standard(), MinLevel: -55, FreqTolerance: 0.04, CadenceTolerance: 0.25, MaxTwistDB: 20, MaxWobble: 0.005,
+		SpeedTolerance: 0.06, MaxWow: 0.02,
 	}
 }
 
@@ -72,6 +80,10 @@ func (c Config) validate() error {
 		return fmt.Errorf("twist limit %g dB must be over 0 and at most %d", c.MaxTwistDB, worstTwistDB)
 	case !(c.MaxWobble > 0 && c.MaxWobble <= worstWobble):
 		return fmt.Errorf("wobble limit %g must be over 0 and at most %g", c.MaxWobble, worstWobble)
+	case !(c.SpeedTolerance >= 0 && c.SpeedTolerance <= widestTolerance):
+		return fmt.Errorf("speed tolerance %g is outside 0 to %g", c.SpeedTolerance, widestTolerance)
+	case !(c.MaxWow >= 0 && c.MaxWow <= worstWobble):
+		return fmt.Errorf("wow limit %g is outside 0 to %g", c.MaxWow, worstWobble)
 	}
 	for _, t := range c.Tones {
 		if err := t.validate(); err != nil {

@@ -210,12 +210,17 @@ func TestExplain(t *testing.T) {
 	cfg := tones.DefaultConfig()
 	cfg.Explain = true
 	for reason, x := range map[string][]float32{
-		"dial, but 3.5 % off frequency; the limit is 2.0":         sender{pitch: 0.035}.play(dial[:1]),
-		"dial, but at -53.0 dBm0; needs -48":                      sender{level: -53}.play(dial),
-		"dial, but its tones differ by 13.0 dB; the limit is 10":  sender{twistDB: 13}.play(dial),
-		"dial, but 800 Hz sounds with it":                         play(on(2000, 0, 350, 440, 800)),
-		"call-waiting, but a burst of 600 ms at 440 Hz fits no":   play(quiet(100), on(600, 100, 440)),
-		"recorder-warning, but its 200 ms run into another sound": play(quiet(100), on(200, 0, 1400), on(60, 100, 1800)),
+		"dial, but 5.0 % off frequency; the limit is 3.5":            sender{pitch: 0.05}.play(dial),
+		"dial, but 3.0 % off frequency; the limit is 2.0":            sender{spread: 0.03}.play(dial),
+		"milliwatt, but 9.6 % off frequency":                         play(quiet(100), on(500, 100, 1100)),
+		"call-waiting, but 3.4 % off frequency":                      play(quiet(100), on(1500, 100, 425)),
+		"sit, but 16.7 % off frequency":                              play(quiet(100), on(3000, 100, 2100)),
+		"milliwatt, but 1000 ms of 999 Hz at -18 dBm0 may be a beep": sender{level: -18}.play(quiet(100), on(1000, 100, 999)),
+		"dial, but at -53.0 dBm0; needs -48":                         sender{level: -53}.play(dial),
+		"dial, but its tones differ by 17.0 dB; the limit is 15":     sender{twistDB: 17}.play(dial),
+		"dial, but 800 Hz sounds with it":                            play(on(2000, 0, 350, 440, 800)),
+		"call-waiting, but a burst of 600 ms at 440 Hz fits no":      play(quiet(100), on(600, 100, 440)),
+		"recorder-warning, but it runs into another sound":           play(quiet(100), on(200, 0, 1400), on(60, 100, 1800)),
 	} {
 		events := detectortest.Run(newDetector(t, cfg), x)
 		if assert.Len(t, events, 1, reason) {
@@ -235,8 +240,12 @@ func TestPresets(t *testing.T) {
 		{sender{level: -42}, 0, 1, 1},
 		{sender{level: -54}, 0, 0, 1},
 		{sender{pitch: 0.018}, 0, 1, 1},
-		{sender{pitch: -0.038}, 0, 0, 1},
-		{sender{twistDB: 14}, 0, 0, 1},
+		{sender{pitch: -0.03}, 0, 1, 1},
+		{sender{pitch: -0.05}, 0, 0, 1},
+		{sender{spread: -0.03}, 0, 0, 1},
+		{sender{twistDB: 8}, 0, 1, 1},
+		{sender{twistDB: 14}, 0, 1, 1},
+		{sender{twistDB: 19}, 0, 0, 1},
 	} {
 		x := c.play(busy)
 		assert.Len(t, hearWith(t, tones.StrictConfig(), x), c.strict, "%+v", c)

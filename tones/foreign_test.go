@@ -104,6 +104,28 @@ func TestSirensAreNotTones(t *testing.T) {
 	}
 }
 
+func TestSlowSirensAreNotTones(t *testing.T) {
+	sweep := func(lowHz, highHz, period, phase float64) func(float64) float64 {
+		return func(t float64) float64 { return lowHz + (highHz-lowHz)*math.Abs(2*math.Mod(t/period+phase, 1)-1) }
+	}
+	rng := rand.New(rand.NewPCG(5, 6))
+	for range 6 * *trials {
+		siren := func() []float32 {
+			return voice(15, sweep(400+400*rng.Float64(), 1400+500*rng.Float64(), 5+15*rng.Float64(), rng.Float64()), constant(1))
+		}
+		assert.Empty(t, hear(t, mix(siren(), siren())))
+	}
+	for _, hz := range []float64{480, 995, 1004, 1400} {
+		for _, depthHz := range []float64{-150, -40, 40, 150} {
+			assert.Empty(t, hear(t, voice(20, swing(hz-depthHz, depthHz, 0.08), constant(1))), "turning at %g Hz, from %g away", hz, 2*depthHz)
+			for _, dwell := range []float64{0.2, 1, 3} {
+				pitch := func(t float64) float64 { return hz + depthHz*max(math.Abs(t-2-dwell/2)-dwell/2, 0) }
+				assert.Empty(t, hear(t, voice(4+dwell, pitch, constant(1))), "%g s at %g Hz, sweeping %g Hz a second", dwell, hz, depthHz)
+			}
+		}
+	}
+}
+
 func TestDataSignalsAreNotTones(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for name, x := range map[string][]float32{

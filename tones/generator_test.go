@@ -169,6 +169,12 @@ func TestBadTonesAreRefused(t *testing.T) {
 }
 
 func TestBadSettingsAreRefused(t *testing.T) {
+	for want, cfg := range map[string]tones.Config{"speed tolerance": {SpeedTolerance: -1}, "wow limit": {MaxWow: 1}} {
+		bad := tones.DefaultConfig()
+		bad.SpeedTolerance, bad.MaxWow = cfg.SpeedTolerance, cfg.MaxWow
+		_, err := tones.NewDetector(bad)
+		assert.ErrorContains(t, err, want)
+	}
 	for want, cfg := range map[string]tones.GeneratorConfig{
 		"no cadence 1": {Cadence: 1}, "negative": {Duration: -1}, "twist NaN": {TwistDB: math.NaN()},
 		"would clip": {TwistDB: 40}, "Hz is outside": {FreqError: 10},

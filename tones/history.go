@@ -9,18 +9,8 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-const (
-	// hop is the number of samples that the detector takes at a time: 20 ms.
-	hop = 160
-	// historySamples is how far back the start of a tone can be looked for.
-	historySamples = 26 * hop
-	// dcHops is the time constant, in hops, of the estimate of the DC offset.
-	dcHops = 32
-	// harmlessDC is well under the faintest tone.
-	harmlessDC = 5e-4
-	// wildSample is beyond anything that a recording holds.
-	wildSample = 16
-)
+// longestRead is the most samples that are read from a history in one piece.
+const longestRead = 2 * hop
 
 // ones lets the vector kernel sum a hop.
 var ones = slices.Repeat([]float32{1}, hop)
@@ -28,8 +18,8 @@ var ones = slices.Repeat([]float32{1}, hop)
 // A history keeps the latest audio, free of DC and of wild values. Positions in
 // it count samples from its origin.
 type history struct {
-	// ring ends with a copy of its first hop, so that no read has to wrap.
-	ring     [historySamples + hop]float32
+	// ring ends with a copy of its start, so that no read has to wrap.
+	ring     [historySamples + longestRead]float32
 	at       int // where in the ring the next hop is being gathered
 	gathered int
 	energy   float32 // of the latest whole hop
@@ -79,21 +69,22 @@ func (h *history) commit() {
 	}
 	// The speck keeps silence from decaying the mean into slow denormal numbers.
 	const speck = 1e-12
-	h.dc += (kernel.Dot(block, ones)/hop - h.dc + speck) / float32(min(h.now/hop+1, dcHops))
+	if h.now%dcInterval == 0 {
+		h.dc += (kernel.Dot(block, ones)/hop - h.dc + speck) / float32(min(h.now/dcInterval+1, dcReadings))
+	}
 	if offset := h.offset(); offset != 0 {
 		for i := range block {
 			block[i] -= offset
 		}
 		h.energy = kernel.Dot(block, block)
 	}
-	if h.at == 0 {
-		copy(h.ring[historySamples:], block)
+	if h.at < longestRead {
+		copy(h.ring[historySamples+h.at:], block)
 	}
 	h.at, h.now, h.gathered = (h.at+hop)%historySamples, h.now+hop, 0
 }
 
-// read returns n samples from a position. They may reach into the next hop, and
-// no further. Before the origin there is silence.
+// read returns n samples from a position. Before the origin there is silence.
 func (h *history) read(from int64, n int) []float32 {
 	return h.ring[(from+historySamples)%historySamples:][:n]
 }

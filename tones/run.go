@@ -6,15 +6,6 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-const (
-	// longestPart bounds the span of one event.
-	longestPart = time.Minute
-	// longestPause is the longest silence inside a cadence that fits no tone.
-	longestPause = 5 * time.Second
-	// steadyBreak is the longest dropout inside a steady tone.
-	steadyBreak = 130 * time.Millisecond
-)
-
 // unknown stands for every cadence that fits no tone.
 var unknown = &pattern{name: Unknown}
 
@@ -40,11 +31,10 @@ type run struct {
 	continued  bool
 	doubt      string
 
-	bursts int
-	step   int  // that of the latest burst
-	held   bool // the steady stretch has come
-	owns   bool // the burst now sounding is the run's, however long it lasts
-	plain  bool
+	bursts  int
+	at      int  // the step of the latest burst
+	holding bool // the steady stretch has come
+	open    bool // the burst now sounding is the run's, however long it lasts
 
 	// The first and last bursts may be cut short, so a burst's length is counted
 	// only when the next one comes.
@@ -60,30 +50,29 @@ type run struct {
 
 // add takes b as the given step, or as the steady stretch.
 func (r *run) add(b *burst, step int, holding bool) {
-	if r.bursts > 0 && !r.held {
-		gap, timed := b.start-r.end, len(r.steps) > 0
-		if !timed || r.near(gap, r.pattern.step(r.step).off) {
+	if r.bursts > 0 && !r.holding {
+		if gap := b.start - r.end; r.isSteady() || r.near(gap, r.step(r.at).off) {
 			r.off.add(gap)
 		}
-		if r.bursts > 1 && (!timed || r.near(r.latest, r.pattern.step(r.step).on)) {
+		if r.bursts > 1 && (r.isSteady() || r.near(r.latest, r.step(r.at).on)) {
 			r.on.add(r.latest)
 		}
 	}
 	r.bursts++
-	r.step, r.held, r.plain = step, holding, b.plain
+	r.at, r.holding = step, holding
 	r.extend(b)
 }
 
 // extend takes the latest measurement of the latest burst.
 func (r *run) extend(b *burst) {
-	r.end, r.latest, r.owns = b.end, b.length(), b.open
-	if !r.held {
+	r.end, r.latest, r.open = max(b.end, r.start), b.length(), b.open
+	if !r.holding {
 		r.longest = max(r.longest, b.length())
 	}
 	if r.melody {
-		r.freqHz[r.step%len(r.steps)] = b.freqHz
+		r.freqHz[r.at%len(r.steps)] = b.freqHz
 	}
-	if b.length() >= r.measured && (b.flaw.kind == flawless || r.measured == 0) {
+	if b.length() >= r.measured && (b.hasOnly(excusedByMelody) || r.measured == 0) {
 		r.measured, r.level = b.length(), b.level
 		if !r.melody {
 			r.freqHz[0] = b.freqHz
@@ -91,39 +80,44 @@ func (r *run) extend(b *burst) {
 	}
 }
 
-// linger returns how long after its end the run may yet go on. Short bursts are
+// deadline returns the time by which the next burst must start. Short bursts are
 // easily drowned, so one or two of them may be missing.
-func (r *run) linger() time.Duration {
-	const short, middling = 300 * time.Millisecond, 600 * time.Millisecond
+func (r *run) deadline() time.Duration {
 	switch {
 	case r.pattern == unknown:
-		return longestPause
-	case r.held:
-		return steadyBreak
+		return r.end + longestPause
+	case r.holding:
+		return r.end + steadyBreak
 	case r.then == Stop:
-		return 0
+		return r.end
 	}
-	s := r.pattern.step(r.step)
+	s := r.step(r.at)
 	wait := s.off
-	if s.on <= middling {
+	if s.on <= oneMissed {
 		wait += s.on + s.off
 	}
-	if s.on <= short && wait < longestPart/2 {
+	if s.on <= twoMissed && wait < longestPart/2 {
 		wait += s.on + s.off
 	}
-	return wait + r.margin(wait)
+	return r.end + wait + r.margin(wait)
 }
 
-// next returns the step that b is, if it comes when it is due and is not too
-// long; and whether it is also long enough.
-func (r *run) next(b *burst) (step int, whole, ok bool) {
-	if r.held || len(r.steps) == 0 || r.then == Stop {
-		return 0, false, false
-	}
-	step, ok = r.after(r.step, b.start-r.end)
-	s := r.pattern.step(step)
-	whole = r.near(b.length(), s.on) && (step > r.step+1 || r.inTime(b.end-r.end, r.pattern.step(r.step).off+s.on))
-	return step, whole, ok && b.sounds&s.sound != 0 && b.length() <= s.on+r.margin(s.on)
+// isDue tells whether b starts when the next step should.
+func (r *run) isDue(b *burst) bool {
+	return !r.holding && !r.isSteady() && r.then != Stop && r.near(b.start-r.end, r.step(r.at).off)
+}
+
+// isWhole tells whether b, which is due, is all of the next step.
+func (r *run) isWhole(b *burst) bool {
+	on := r.step(r.at + 1).on
+	inTime := r.near(b.length(), on) && r.inTime(b.end-r.end, r.step(r.at).off+on)
+	return !b.open && r.admits(b, r.at+1) && (inTime || r.then == Hold)
+}
+
+// isRejoinedBy tells whether b is the steady stretch again, after a dropout or a
+// step in gain.
+func (r *run) isRejoinedBy(b *burst) bool {
+	return r.holding && b.sounds&r.held.sounds != 0 && b.start <= r.deadline() && b.length() >= shortestChord
 }
 
 // event reports the run up to a time.
@@ -150,10 +144,9 @@ func (r *run) event(phase pcm.Phase, until time.Duration) Event {
 	if r.then != Repeat || r.off.count == 0 {
 		e.Doubt = r.doubt
 	}
-	if r.then == Hold && !r.held && phase == pcm.Ended {
+	if r.then == Hold && !r.holding && phase == pcm.Ended {
 		// A few extra bursts are usual. Many, and nothing after, are another tone.
-		const usual = 4
-		if e.Doubt = "no steady tone followed"; r.bursts > usual*len(r.steps) {
+		if e.Doubt = "no steady tone followed"; r.bursts > extraStutters*len(r.steps) {
 			e.Name, e.Kind, e.Doubt = Unknown, "", ""
 		}
 	}

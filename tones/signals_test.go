@@ -3,6 +3,7 @@ package tones_test
 import (
 	"cmp"
 	"math"
+	"math/cmplx"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -57,8 +58,11 @@ func (s sender) play(pieces ...[]piece) []float32 {
 				amplitude, sign = amplitude/2, -1 // a sideband, which moves with its carrier
 			}
 			phase := rand.New(rand.NewPCG(s.seed, uint64(hz))).Float64()
+			step := 2 * math.Pi * hz * (1 + s.pitch + sign*s.spread) / 8000
+			z, turn := cmplx.Rect(amplitude, 2*math.Pi*phase+step*float64(from)), cmplx.Rect(1, step)
 			for n := from; n < from+sounding; n++ {
-				out[n] += float32(amplitude * math.Sin(2*math.Pi*(phase+hz*(1+s.pitch+sign*s.spread)*float64(n)/8000)))
+				out[n] += float32(imag(z))
+				z *= turn
 			}
 		}
 	}

@@ -37,8 +37,8 @@ type Tone struct {
 	// Cadences lists the rhythms that the tone is sent in, the usual one first.
 	// A tone with none is steady.
 	Cadences []Cadence
-	// Level is that of each sine as sent. The detector takes no account of it,
-	// since a recording's gain is arbitrary.
+	// Level is that of each sine as sent. A recording's gain is arbitrary, so the
+	// detector uses it only to tell a short [Milliwatt] from a beep.
 	Level pcm.DBm0
 	// FreqTolerance and CadenceTolerance replace those of the Config for this
 	// tone, where they are wider.

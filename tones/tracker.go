@@ -5,294 +5,274 @@ import (
 	"math/cmplx"
 	"time"
 
-	"github.com/trunktone/trunktone/internal/kernel"
+	"github.com/trunktone/trunktone/dsp"
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// The tracker mixes each sine down to 0 Hz in two steps. A slice is 10 ms under
-// a triangle, taken every 5 ms; a frame is seven slices under a sine window
-// 40 ms wide, taken every 10 ms. Frame k is centred on position k·frameStep.
+// A frame is a fit of the sines to a block of audio. Frame k is centred on
+// position k·frameStep.
 const (
-	sliceStep   = 40
-	frameStep   = 2 * sliceStep
-	frameSlices = 7
-	frameWindow = 40 * time.Millisecond
-	keptFrames  = 64
-
-	// An edge is where a sine passes half its amplitude.
-	edgeLevel = 0.5
-	// edgeFrames is how far an edge or a dropout reaches into the frames nearby.
-	edgeFrames = 3
-	// The longest dropouts that are bridged, in frames: two lost packets, or
-	// three once a burst is too long to be part of a fast cadence.
-	shortBridge, longBridge = 5, 7
-	longBurstFrames         = 15
+	frameStep = hop / 2
+	// A long block holds whole cycles of 40 and 120 Hz, which are the spacings of
+	// ringback and of old busy tone. A short one is broad enough for wow.
+	longBlock, shortBlock = 200, 64
+	// keptSteps is how much of a burst its steadiness is judged on.
+	keptSteps = 64
 )
 
-var sliceWeights = func() (w [frameSlices]float64) {
-	for i := range w {
-		w[i] = math.Sin(math.Pi * float64(i+1) / (frameSlices + 1))
-	}
-	return w
-}()
-
-// A frame is the state of the sines at one moment.
+// A frame holds up to two sines. Of a sound with more, they are the lowest.
 type frame struct {
-	z     [maxSines]complex64 // amplitude and phase
-	power float32             // of everything, on the scale of |z|²
-	level float32             // of the weakest sine, against its usual amplitude
+	phasor    [2]complex128
+	amplitude [2]float64
+	own, rest float64 // the power of the sines, and of all else
+	level     float64 // of the weaker sine, against its usual amplitude
 }
 
-// An oscillator follows one sine.
-type oscillator struct {
-	cos, sin    [2 * sliceStep]float32
-	phase, turn complex128
-	slices      [frameSlices + 1]complex128
-
-	amplitude float64    // the mean so far
-	advance   complex128 // the sum of its turning over edgeFrames frames
+// A change is how the sines moved in the edgeFrames frames up to one.
+type change struct {
+	offsetHz  [2]float32 // the mean frequency, less that of the fit
+	amplitude [2]float32
+	growth    [2]float32 // in amplitude
 }
 
-// A tracker follows one burst from its start to its end.
+// A tracker follows the sines of one sound from frame to frame, and finds the
+// edges of their bursts. It can stay tuned to them between bursts.
 type tracker struct {
-	active bool
-	sighting
-	oscillators [maxSines]oscillator
-	energies    [frameSlices + 1]float64
-	frames      [keptFrames]frame
-	slice       int64 // the next to be mixed
-	oldest      int64 // the first frame made
-	newest      int64 // the latest frame made
-	next        int64 // the next frame to be judged
+	history *history
+	fitters [2]*dsp.Fitter // for long and short blocks
 
+	candidate // sound is nil unless it is tuned
+	fitter    *dsp.Fitter
+	block     int
+	fitted    int        // how many sines
+	usual     [2]float64 // their amplitudes of late
+	next      int64      // the next frame to be taken
+	recent    [edgeFrames + 1]frame
+
+	track
+}
+
+// A track is what has been gathered about one burst.
+type track struct {
+	open        bool
 	first, last int64   // the frames in which the sines were present
-	start, end  float64 // the edges, in frames; end is known once last < newest
-	rise        float32 // how abruptly it started
-	whole       int     // how many frames are in the means
-	streak      int     // how many frames in a row have been at full level
-	rest        float64 // the mean power of everything else, in those frames
-	peak        float64 // the most power that the sines have had
-	rough       bool    // a sine flutters, but no more than a codec could make it
-	drooped     bool    // a sine has been dying away
-	cleanLooks  int     // how many more looks found it pristine than did not
-	foretaste   float64 // the start of an earlier burst that was missed, or zero
-	joined      bool    // another sound runs into or through it
-	follows     bool    // it starts where another tone stopped
+	start, end  float64 // the edges, in frames
 
-	// Once a burst is proved to be a tone, it is only measured.
-	proved bool
-	sounds set
+	// The sums are over the frames that are clear of any edge.
+	count    int
+	sum      frame
+	turning  [2]complex128
+	changes  [keptSteps]change
+	wobble   float64 // the worst over any keptSteps frames
+	before   edge
+	intruded int  // frames of the dropout now going on that hold another sound
+	isKeyed  bool // another sound has filled a dropout
+
+	// alone and pure count the spectra that found it so, less those that did not.
+	alone, pure   int
+	onlyToExplain bool  // see Detector.explore
+	afterTone     bool  // it starts where another tone stopped
+	proven        burst // its measurements, once it has been clean for long enough
 }
 
-func (t *tracker) frame(k int64) *frame { return &t.frames[k&(keptFrames-1)] }
-
-// begin starts to follow v, and looks back for its start, to notBefore at most.
-func (t *tracker) begin(h *history, v *sighting, notBefore float64) {
-	*t = tracker{active: true, sighting: *v}
-	for i, l := range v.lines() {
-		o := &t.oscillators[i]
-		omega := 2 * math.Pi * l.freqHz / pcm.Rate
-		z, by := complex(1, 0), cmplx.Rect(1, -omega)
-		for n := range o.cos {
-			weight := 1 - math.Abs(float64(n)+0.5-sliceStep)/sliceStep
-			o.cos[n], o.sin[n] = float32(weight*real(z)), float32(weight*imag(z))
-			z *= by
-		}
-		o.phase, o.turn, o.amplitude = 1, cmplx.Rect(1, -omega*sliceStep), math.Sqrt(l.power)
-	}
-	t.slice = (h.now-historySamples)/sliceStep + 1
-	t.oldest = (t.slice + frameSlices/2) / 2
-	t.mix(h)
-
-	t.first = (h.now - lookSamples/2) / frameStep
-	floor := max(t.oldest+1, int64(math.Ceil(notBefore)))
-	for k := t.first - 1; k >= floor && t.first-k <= shortBridge+1; k-- {
-		if t.frame(k).level >= edgeLevel {
-			t.first = k
-		}
-	}
-	t.start = max(t.crossing(t.first, t.first-1), notBefore)
-	t.rise = t.abruptness(t.first, -1)
-	t.last, t.next = t.first, t.first
-	t.seeAgain(v)
-
-	// A lost packet or a click can hide a fleeting burst from the gate.
-	const leastFrames = 4
-	present, earliest := 0, t.first
-	for k := t.first - 1; k > floor+1; k-- {
-		if t.frame(k).level >= edgeLevel {
-			present, earliest = present+1, k
-		}
-	}
-	if present >= leastFrames {
-		t.foretaste = t.crossing(earliest, earliest-1)
-	}
+// An edge is what lies around the start or the end of a burst.
+type edge struct {
+	step float64             // how much amplitude is gained or lost across it
+	rest [edgeFrames]float64 // the power of other sound, just clear of it
 }
 
-// seeAgain takes what a look says of the sound being followed.
-func (t *tracker) seeAgain(v *sighting) {
-	t.flaw = v.flaw
-	if v.form == t.form {
-		for i := range t.lines() {
-			t.disturbance[i] = min(t.disturbance[i], v.disturbance[i])
-		}
-	}
-	if v.pristine {
-		t.cleanLooks++
-	} else {
-		t.cleanLooks--
-	}
+func newTracker(h *history) tracker {
+	return tracker{history: h, fitters: [2]*dsp.Fitter{dsp.NewFitter(longBlock), dsp.NewFitter(shortBlock)}}
 }
 
-// mix makes frames from the audio that is new.
-func (t *tracker) mix(h *history) {
-	for ; (t.slice+1)*sliceStep <= h.now; t.slice++ {
-		x := h.read((t.slice-1)*sliceStep, 2*sliceStep)
-		at := t.slice & frameSlices
-		t.energies[at] = float64(kernel.Dot(x, x))
-		for i := range t.lines() {
-			o := &t.oscillators[i]
-			o.slices[at] = o.phase * complex(float64(kernel.Dot(x, o.cos[:])), float64(kernel.Dot(x, o.sin[:])))
-			o.phase *= o.turn
-		}
-		if centre := t.slice - frameSlices/2; centre%2 == 0 {
-			t.newest = centre / 2
-			t.makeFrame(t.frame(t.newest))
+// tune turns to the sines of c.
+func (t *tracker) tune(c *candidate) {
+	t.candidate, t.fitter, t.block = *c, t.fitters[0], longBlock
+	if c.isWide() && len(c.lineHz) == 1 {
+		t.fitter, t.block = t.fitters[1], shortBlock
+	}
+	t.fitted = min(len(c.lineHz), 2)
+	var freqHz [2]float64
+	for i, l := range c.sines[:t.fitted] {
+		freqHz[i], t.usual[i] = l.freqHz, math.Sqrt(2*l.power)
+	}
+	t.fitter.Tune(freqHz)
+}
+
+// oldest and newest return the frames that the history holds.
+func (t *tracker) oldest() int64 { return (t.history.now-historySamples)/frameStep + 2 }
+func (t *tracker) newest() int64 { return (t.history.now - int64(t.block/2)) / frameStep }
+
+// fit returns frame k, or the nearest that the history holds.
+func (t *tracker) fit(k int64) frame {
+	k = min(max(k, t.oldest()), t.newest())
+	fit := t.fitter.Fit(t.history.read(k*frameStep-int64(t.block/2), t.block))
+	n := float64(t.block)
+	f := frame{phasor: fit.Phasor, own: fit.Explained / n, rest: max(fit.Energy-fit.Explained, 0) / n, level: math.Inf(1)}
+	for i := range t.fitted {
+		z := f.phasor[i]
+		f.amplitude[i] = math.Sqrt(real(z)*real(z) + imag(z)*imag(z))
+		f.level = min(f.level, f.amplitude[i]/t.usual[i])
+	}
+	return f
+}
+
+// followLevel moves the usual amplitudes towards those of f. A tape's level swings
+// are gradual, and leave the sines the main thing heard; an edge does neither.
+func (t *tracker) followLevel(f *frame) {
+	rate := lowFollowRate
+	if t.block == shortBlock {
+		rate = highFollowRate
+	}
+	if f.own > followShare*(f.own+f.rest) {
+		for i := range t.fitted {
+			t.usual[i] += rate * (f.amplitude[i] - t.usual[i])
 		}
 	}
 }
 
-func (t *tracker) makeFrame(f *frame) {
-	// The sums of sliceWeights and of their squares.
-	const weightSum, squareSum = 5.027339492, 4
-	from := t.slice - frameSlices + 1
-	var energy float64
-	for j, w := range &sliceWeights {
-		energy += w * w * t.energies[(from+int64(j))&frameSlices]
-	}
-	f.power = float32(energy / (squareSum * sliceStep))
-	weakest := math.MaxFloat32
-	for i := range t.lines() {
-		o := &t.oscillators[i]
-		var re, im float64
-		for j, w := range &sliceWeights {
-			z := o.slices[(from+int64(j))&frameSlices]
-			re, im = re+w*real(z), im+w*imag(z)
+// findStart opens the burst that the latest spectrum was taken in, and looks back
+// for its start, as far as a given frame. For a chord it goes back to any earlier
+// burst, since a lost packet can hide a short one from the gate.
+func (t *tracker) findStart(notBefore float64) {
+	first := (t.history.now - spectrumSamples/2) / frameStep
+	for k := first - 1; k > t.oldest() && float64(k) >= notBefore && (first-k <= shortBridge+1 || t.isChord()); k-- {
+		if f := t.fit(k); f.level >= edgeLevel {
+			first = k
+			t.followLevel(&f)
 		}
-		const scale = 2 / (weightSum * sliceStep)
-		z := complex(re*scale, im*scale)
-		f.z[i] = complex64(z)
-		weakest = min(weakest, norm(z)/(o.amplitude*o.amplitude))
 	}
-	f.level = float32(math.Sqrt(weakest))
+	t.begin(first)
+	t.start, t.next = max(t.start, notBefore), first
 }
 
-// follow judges the frames that are new, and tells whether the burst is over.
-func (t *tracker) follow() (over bool) {
-	const fullLevel = 0.7
-	for ; t.next <= t.newest; t.next++ {
+func (t *tracker) begin(first int64) {
+	t.track = track{open: true, first: first, last: first}
+	t.start = t.crossing(first, -1)
+	t.end, t.recent = t.start, [edgeFrames + 1]frame{}
+}
+
+// crossing places an edge, given the frame just inside it and the way out, ±1.
+func (t *tracker) crossing(inside, way int64) float64 {
+	in, out := t.fit(inside).level, t.fit(inside+way).level
+	if in <= edgeLevel || out >= edgeLevel {
+		return float64(inside)
+	}
+	return float64(inside) + float64(way)*(in-edgeLevel)/(in-out)
+}
+
+// edgeAt measures an edge, given as to crossing.
+func (t *tracker) edgeAt(inside, way int64) (e edge) {
+	high, low := 0.0, math.Inf(1)
+	for n := range int64(edgeFrames) {
+		high, low = max(high, t.fit(inside - way*n).amplitude[0]), min(low, t.fit(inside + way*(n+1)).amplitude[0])
+		e.rest[n] = t.fit(inside + way*(n+int64(t.block/frameStep)+1)).rest
+	}
+	e.step = high - low
+	return e
+}
+
+// advance takes the frames that are new. It stops early, and returns true, when
+// the open burst is over.
+func (t *tracker) advance() (over bool) {
+	for t.next <= t.newest() {
 		k := t.next
-		f := t.frame(k)
-		if t.streak++; f.level < fullLevel {
-			t.streak = 0
+		f := t.fit(k)
+		t.next++
+		if f.level >= edgeLevel && !t.open {
+			t.begin(k)
 		}
-		if t.streak > edgeFrames {
-			t.accumulate(k)
-		}
-		if f.level >= edgeLevel {
-			t.last, t.end = k, float64(k)
-			if own := float64(f.power) - t.others(f); own > t.peak {
-				t.peak = own
-			}
+		if !t.open {
 			continue
 		}
-		if k == t.last+1 {
-			t.end = t.crossing(t.last, k)
+		if k == t.first+edgeFrames {
+			t.before = t.edgeAt(t.first, -1)
 		}
-		bridge := int64(shortBridge)
-		if t.last-t.first >= longBurstFrames {
-			bridge = longBridge
+		copy(t.recent[1:], t.recent[:])
+		if t.recent[0] = f; f.level >= edgeLevel {
+			if !t.isChord() || !t.isIntruder(f.rest) || t.isInPhase() {
+				t.end = float64(k)
+			}
+			t.last, t.intruded, t.isKeyed = k, 0, t.isKeyed || t.intruded >= intruderFrames
+			t.followLevel(&f)
+			t.gather()
+			continue
 		}
-		if k-t.last > bridge {
+		if k == t.last+1 && float64(t.last)-t.end < edgeFrames {
+			t.end = t.crossing(t.last, 1)
+		}
+		if t.isIntruder(f.rest) {
+			t.intruded++
+		}
+		if k-t.last > longBridge || k-t.last > shortBridge && t.last-t.first < longBurst {
 			return true
 		}
 	}
 	return false
 }
 
-// accumulate adds to the means a frame that has frames at full level on both
-// sides, the latest of them being k.
-func (t *tracker) accumulate(k int64) {
-	t.whole++
-	middle := t.frame(k - 2)
-	t.rest += (t.others(middle) - t.rest) / float64(t.whole)
-	for i := range t.lines() {
-		o := &t.oscillators[i]
-		o.amplitude += (size(middle.z[i]) - o.amplitude) / float64(t.whole)
-		o.advance += t.turning(i, k)
+// gather adds the recent frames to the sums, if the sines are in them all.
+func (t *tracker) gather() {
+	r := &t.recent
+	if min(r[1].level, r[2].level, r[edgeFrames].level) < edgeLevel {
+		return
+	}
+	c, expected := &t.changes[t.count%keptSteps], t.fitter.Rotation(frameStep)
+	t.count++
+	t.sum.own, t.sum.rest = t.sum.own+r[1].own, t.sum.rest+min(r[1].rest, r[2].rest)
+	for i := range t.fitted {
+		turn := func(n int) complex128 { return r[n].phasor[i] * cmplx.Conj(r[n+1].phasor[i]*expected[i]) }
+		t.turning[i] += turn(1)
+		t.sum.amplitude[i] += r[1].amplitude[i]
+		c.offsetHz[i] = float32((turnHz(turn(0)) + turnHz(turn(1)) + turnHz(turn(2))) / edgeFrames)
+		c.amplitude[i], c.growth[i] = float32(r[1].amplitude[i]), float32(r[0].amplitude[i]-r[edgeFrames].amplitude[i])
 	}
 }
 
-// turning returns a vector at the angle through which a sine turned in the
-// edgeFrames frames up to k.
-func (t *tracker) turning(sine int, k int64) complex128 {
-	return complex128(t.frame(k).z[sine]) * cmplx.Conj(complex128(t.frame(k - edgeFrames).z[sine]))
-}
-
-func size(z complex64) float64 { return math.Sqrt(norm(complex128(z))) }
-
-// others returns the power in f of all but the sines.
-func (t *tracker) others(f *frame) float64 {
-	power := float64(f.power)
-	for i := range t.lines() {
-		power -= norm(complex128(f.z[i]))
-	}
-	return power
-}
-
-// crossing places an edge between a frame inside the burst and the next outside.
-func (t *tracker) crossing(inside, outside int64) float64 {
-	in, out := float64(t.frame(inside).level), float64(t.frame(outside).level)
-	if in <= edgeLevel || out >= edgeLevel {
-		return float64(inside)
-	}
-	return float64(inside) + float64(outside-inside)*(in-edgeLevel)/(in-out)
-}
-
-// abruptness returns how far the level falls across an edge, given the frame
-// just inside it and the way out, ±1.
-func (t *tracker) abruptness(inside, way int64) float32 {
-	high, low := float32(0), float32(1)
-	for n := range int64(edgeFrames) {
-		high = max(high, t.frame(inside-way*n).level)
-		if k := inside + way*(n+1); k >= t.oldest && k <= t.newest {
-			low = min(low, t.frame(k).level)
+// isInPhase tells whether the recent frames carry on the same sines. A voice that
+// takes their place can be as loud at their frequencies, but not in step.
+func (t *tracker) isInPhase() bool {
+	for i, turn := range t.fitter.Rotation(edgeFrames * frameStep) {
+		if cmplx.Abs(t.recent[0].phasor[i]-t.recent[edgeFrames].phasor[i]*turn) > inPhase*t.usual[i] {
+			return false
 		}
 	}
-	return min(high, 1) - low
+	return true
+}
+
+// turnHz returns the frequency that turns a phasor by the angle of z in a frame.
+func turnHz(z complex128) float64 { return cmplx.Phase(z) * pcm.Rate / frameStep / (2 * math.Pi) }
+
+// isIntruder tells whether so much power beside the sines is a new sound.
+func (t *tracker) isIntruder(rest float64) bool {
+	return rest > 2*t.sum.rest/float64(max(t.count, 1))+intruderShare*t.usual[0]*t.usual[0]/2
+}
+
+func (t *tracker) isProven() bool { return t.proven.nearest != nil }
+
+// time returns the stream time of a frame, or of the origin if that is later.
+func (t *tracker) time(frame float64) time.Duration {
+	return t.history.time(int64(max(frame, 0) * frameStep))
 }
 
 // sounding tells whether the sines are present in the latest frame.
-func (t *tracker) sounding() bool { return t.last == t.newest }
+func (t *tracker) sounding() bool { return t.open && t.last == t.next-1 }
 
-// same tells whether v is the sound being followed.
-func (t *tracker) same(v *sighting) bool {
-	if t.form.modulated || len(t.lines()) > 2 {
-		return t.form.sound == v.form.sound // in any of its forms
-	}
-	return t.within(v) && len(v.lines()) == len(t.lines())
+// isTracking tells whether c is the sound of the open burst.
+func (t *tracker) isTracking(c *candidate) bool {
+	sameSine := len(c.lineHz) == 1 && t.open && len(t.lineHz) == 1 && t.isNear(c.sines[0], skirt*c.sines[0].freqHz)
+	return sameSine || len(c.lineHz) > 1 && t.open && c.variants == t.variants
 }
 
-// within tells whether every sine being followed is also one of v's.
-func (t *tracker) within(v *sighting) bool {
-	const sameHz = 12
-	shared := 0
-	for _, a := range t.lines() {
-		for _, b := range v.lines() {
-			if math.Abs(a.freqHz-b.freqHz) < sameHz {
-				shared++
-			}
+// vote takes a spectrum's verdict on the open burst.
+func (t *tracker) vote(v verdict) {
+	count := func(n *int, yes bool) {
+		if *n--; yes {
+			*n += 2
 		}
 	}
-	return shared == len(t.lines())
+	count(&t.alone, v.flaws&^overtones == 0)
+	if count(&t.pure, v.flaws == 0); v.flaws != 0 {
+		t.verdict = v
+	}
 }
