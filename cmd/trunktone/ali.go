@@ -29,7 +29,12 @@ type aliServeFlags struct {
 	records, layout, encoding, areaCodes string
 	listen                               []string
 	paired                               bool
+	dialect                              ali.Dialect
+	notice                               time.Duration
 }
+
+// ameritechNotice is the time that Ameritech's type 5 message promises.
+const ameritechNotice = 5 * time.Minute
 
 func newALIServeCommand() *cobra.Command {
 	var flags aliServeFlags
@@ -59,6 +64,12 @@ A layout is a Go template. Each column is a field, such as {{.name}}, beside
 			if flags.records == "" {
 				return usageError(cmd, errors.New("--records is needed: a CSV file with a number column"))
 			}
+			if flags.notice < 0 {
+				return usageError(cmd, errors.New("--notice cannot be negative"))
+			}
+			if flags.dialect == ali.Ameritech && !cmd.Flags().Changed("notice") {
+				flags.notice = ameritechNotice
+			}
 			return flags.serve(cmd.Context(), cmd.ErrOrStderr())
 		},
 	}
@@ -68,13 +79,15 @@ A layout is a Go template. Each column is a field, such as {{.name}}, beside
 	f.StringArrayVar(&flags.listen, "listen", []string{defaultALIAddress},
 		"`address` to serve: HOST:PORT, or a serial port such as /dev/ttyS0,9600,8N1; may be repeated")
 	f.BoolVar(&flags.paired, "paired", false, "the links are one PSAP's redundant pair: answer each request on only one")
+	addDialectFlag(cmd, "dialect", &flags.dialect)
+	f.DurationVar(&flags.notice, "notice", 0, "when interrupted, say so on each link and serve for this `long` more (default 0, or 5m with --dialect ameritech)")
 	f.StringVar(&flags.layout, "layout", "", "template `file` for the text")
 	f.StringVar(&flags.encoding, "encoding", "", "code `page` of a CSV file that is not Unicode, such as windows-1252")
 	return cmd
 }
 
 func (flags aliServeFlags) readRecords(codes cama.AreaCodes) (*ali.Records, error) {
-	cfg := ali.RecordsConfig{AreaCodes: codes, Encoding: flags.encoding}
+	cfg := ali.RecordsConfig{AreaCodes: codes, Encoding: flags.encoding, Dialect: flags.dialect}
 	name := flags.records
 	if flags.layout != "" {
 		layout, err := os.ReadFile(flags.layout)
@@ -95,9 +108,9 @@ func (flags aliServeFlags) readRecords(codes cama.AreaCodes) (*ali.Records, erro
 	return records, nil
 }
 
-func (flags aliServeFlags) serve(ctx context.Context, stderr io.Writer) (err error) {
+func (flags aliServeFlags) serve(interrupt context.Context, stderr io.Writer) (err error) {
 	cfg := ali.DefaultServerConfig()
-	cfg.Paired = flags.paired
+	cfg.Paired, cfg.Dialect = flags.paired, flags.dialect
 	if cfg.AreaCodes, err = cama.ParseAreaCodes(flags.areaCodes); err != nil {
 		return fmt.Errorf("--area-codes: %w", err)
 	}
@@ -121,7 +134,7 @@ func (flags aliServeFlags) serve(ctx context.Context, stderr io.Writer) (err err
 		fmt.Fprintln(stderr, "warning: without --area-codes, only ten-digit requests will find a record")
 	}
 
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := context.WithCancel(context.WithoutCancel(interrupt))
 	defer stop()
 	ended, running := make(chan error, len(flags.listen)), 0
 	for _, address := range flags.listen {
@@ -134,11 +147,21 @@ func (flags aliServeFlags) serve(ctx context.Context, stderr io.Writer) (err err
 		go func() { ended <- serve() }()
 	}
 	defer logALIEvents(server.Events(), stderr)()
+	defer context.AfterFunc(interrupt, func() { flags.goDown(server, stop, stderr) })()
 	for range running {
 		err = errors.Join(err, <-ended)
 		stop()
 	}
 	return err
+}
+
+// goDown gives notice on every link, and calls stop when that has run out.
+func (flags aliServeFlags) goDown(server *ali.Server, stop func(), stderr io.Writer) {
+	time.AfterFunc(flags.notice, stop)
+	if flags.notice > 0 {
+		_ = server.Announce(ali.GoingDown, "") // it fails only for another type, or with a text
+		fmt.Fprintf(stderr, "going down in %v; interrupt again to stop at once\n", flags.notice)
+	}
 }
 
 // aliListen returns the function that serves an address.

@@ -21,6 +21,7 @@ type aliQueryFlags struct {
 	position, trunk int
 	timeout         time.Duration
 	repair, json    bool
+	dialect         ali.Dialect
 }
 
 func newALIQueryCommand() *cobra.Command {
@@ -51,6 +52,7 @@ Exit status: 0 for an address, 1 for no record or no answer, 2 for wrong usage.`
 		"`address` of the database: HOST:PORT, or a serial port such as /dev/ttyS0,9600,8N1; twice for two links")
 	f.StringVar(&flags.areaCodes, "area-codes", "", "`table` of what each NPD stands for, as in 0=312,1=708")
 	f.StringVar(&flags.form, "form", "", "convert the number to the `form` that the database takes: npd (14 characters) or npa (16)")
+	addDialectFlag(cmd, "dialect", &flags.dialect)
 	f.IntVar(&flags.position, "position", 1, "`number` of the call taker's position, 1 to 99")
 	f.IntVar(&flags.trunk, "trunk-number", ali.ManualTrunk, "`number` of the call's trunk, 1 to 94, or 95 to 99 for a manual request")
 	f.DurationVar(&flags.timeout, "timeout", ali.DefaultConfig().Timeout, "how long to wait for the answer")
@@ -61,7 +63,7 @@ Exit status: 0 for an address, 1 for no record or no answer, 2 for wrong usage.`
 
 func (flags aliQueryFlags) dial() (client *ali.Client, err error) {
 	cfg := ali.DefaultConfig()
-	cfg.Timeout = flags.timeout
+	cfg.Timeout, cfg.Dialect = flags.timeout, flags.dialect
 	if cfg.Form, err = parseALIForm("--form", flags.form); err != nil {
 		return nil, err
 	}

@@ -94,3 +94,36 @@ func TestALIServeNamesABadRow(t *testing.T) {
 	require.Equal(t, 2, got.status)
 	require.Contains(t, got.stderr, "ali.csv: line 3")
 }
+
+func TestALIServeAsAmeritechGivesNotice(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	log, stderr := io.Pipe()
+	status := make(chan int, 1)
+	args := []string{"ali", "serve", "--records", aliTable(t, "number,name\n555-1212,Hall\n"), "--area-codes", "0=312", "--listen", ":0"}
+	go func() {
+		status <- run(ctx, append(args, "--dialect", "ameritech", "--notice", "2s"), nil, io.Discard, stderr)
+	}()
+	lines := bufio.NewScanner(log)
+	require.True(t, lines.Scan() && lines.Scan())
+	log.Close()
+	address := strings.TrimSuffix(strings.Fields(lines.Text())[2], ":")
+
+	got := trunktone(t, "ali", "query", "555-1212", "--server", address, "--dialect", "Ameritech", "--timeout", "2m")
+	require.Contains(t, got.stdout, "NAME: Hall")
+	require.Contains(t, got.stderr, "ALI operational")
+
+	conn, err := net.Dial("tcp", address)
+	require.NoError(t, err)
+	defer conn.Close()
+	linktest.Expect(t, conn, "\x02300\x03")
+	interrupt()
+	linktest.Expect(t, conn, "\x02500\x03")
+	linktest.Say(t, conn, "0555014201027\r")
+	linktest.Expect(t, conn, "\x06\x02901312-555-0142 NO RECORD FOUND\x03")
+	require.Zero(t, linktest.Await(t, status))
+
+	long := aliTable(t, "number,name\n3125550142,"+strings.Repeat("A", 300))
+	require.Contains(t, trunktone(t, "ali", "serve", "--listen", ":0", "--dialect", "ameritech", "--records", long).stderr, "over 320 characters")
+	require.Contains(t, trunktone(t, "ali", "query", "555-1212", "--server", address, "--dialect", "bell").stderr, "nena or ameritech")
+}

@@ -41,6 +41,9 @@ type Config struct {
 	// Heartbeat is how long a link may be idle before a heartbeat is sent. It can be
 	// two minutes at most.
 	Heartbeat time.Duration
+	// Dialect is that of the database. A NENA client gets its addresses from an
+	// Ameritech database too, but is slow to act on a NAK and raises false alarms.
+	Dialect Dialect
 }
 
 // DefaultConfig returns timings that suit links down to 1200 baud, where the
@@ -60,7 +63,7 @@ func (c Config) validate() error {
 	case c.Heartbeat <= 0 || c.Heartbeat > maxHeartbeat:
 		return fmt.Errorf("ali: Heartbeat is %v, and must be positive and at most %v", c.Heartbeat, maxHeartbeat)
 	}
-	return nil
+	return c.Dialect.validate()
 }
 
 // A Result is the end of a request: a response, or why there is none. "No
@@ -119,7 +122,7 @@ func start(cfg Config, links []link.Link) (*Client, error) {
 		return nil, fmt.Errorf("ali: a client has one link or two, not %d", len(links))
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	c := &Client{cfg: cfg, cancel: cancel, events: make(chan Event, eventBacklog)}
+	c := &Client{cfg: cfg, cancel: cancel, events: make(chan Event, eventBacklog), history: history{dialect: cfg.Dialect}}
 	for i, l := range links {
 		c.paths = append(c.paths, &path{Link: l, index: i})
 	}

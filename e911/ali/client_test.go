@@ -50,6 +50,10 @@ func (h host) heard() string {
 }
 
 func withClient(t *testing.T, links int, test func(t *testing.T, c *Client, a, b host)) {
+	withDialect(t, NENA, links, test)
+}
+
+func withDialect(t *testing.T, dialect Dialect, links int, test func(t *testing.T, c *Client, a, b host)) {
 	synctest.Test(t, func(t *testing.T) {
 		var hosts [2]host
 		var conns []io.ReadWriteCloser
@@ -64,7 +68,7 @@ func withClient(t *testing.T, links int, test func(t *testing.T, c *Client, a, b
 			}()
 		}
 		cfg := DefaultConfig()
-		cfg.AreaCodes = codes
+		cfg.AreaCodes, cfg.Dialect = codes, dialect
 		c, err := NewClient(cfg, conns...)
 		require.NoError(t, err)
 		defer c.Close()
@@ -344,6 +348,7 @@ func TestBadClientConfigs(t *testing.T) {
 		func(c *Config) { c.AckTimeout = 11 * time.Second },
 		func(c *Config) { c.Heartbeat = 121 * time.Second },
 		func(c *Config) { c.Form = 3 },
+		func(c *Config) { c.Dialect = 2 },
 	} {
 		cfg := DefaultConfig()
 		change(&cfg)

@@ -5,7 +5,7 @@
 //
 // The link is described by the National Emergency Number Association (NENA) in
 // 04-003 section 4.3.2, and by Ameritech in AM-TR-TMO-000073 section 4. Where they
-// differ, this package sends what NENA says and accepts both.
+// differ, each end follows the [Dialect] in its configuration, by default NENA's.
 //
 //	request    NPD NXX TN POS TRK CHECK CR    0555121201020
 //	           NPA NXX TN POS TRK CHECK CR    312555121201022

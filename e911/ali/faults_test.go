@@ -36,7 +36,7 @@ func callerRequest(caller, position int) Request {
 	return Request{fmt.Sprint(caller%2) + localNumber(caller), position, 1}
 }
 
-func townServer(t *testing.T, paired bool) *Server {
+func townServer(t *testing.T, paired bool, dialect Dialect) *Server {
 	table := "number,address\n"
 	for caller := range callers {
 		table += fmt.Sprintf("%s%s,%s\n", codes[caller%2], localNumber(caller), street(caller))
@@ -44,7 +44,7 @@ func townServer(t *testing.T, paired bool) *Server {
 	records, err := ReadRecords(strings.NewReader(table), RecordsConfig{})
 	require.NoError(t, err)
 	cfg := DefaultServerConfig()
-	cfg.AreaCodes, cfg.Paired = codes, paired
+	cfg.AreaCodes, cfg.Paired, cfg.Dialect = codes, paired, dialect
 	s, err := NewServer(cfg, records)
 	require.NoError(t, err)
 	return s
@@ -143,9 +143,10 @@ func takeCalls(t *testing.T, c *Client, seed uint64, enough func(found int64) bo
 
 func TestBadLinesInFakeTime(t *testing.T) {
 	var found, failed int64
-	for seed := range uint64(12) {
+	for seed := range uint64(18) {
 		synctest.Test(t, func(t *testing.T) {
-			s := townServer(t, seed%2 == 0)
+			dialect := Dialect(seed / 12)
+			s := townServer(t, seed%2 == 0, dialect)
 			var conns []io.ReadWriteCloser
 			for i := range 1 + min(seed%3, 1) {
 				near, far := net.Pipe()
@@ -153,7 +154,7 @@ func TestBadLinesInFakeTime(t *testing.T) {
 				go func() { _ = s.ServeConn(t.Context(), "psap", newBadLine(far, 2*seed+i, 25*time.Second, false)) }()
 			}
 			cfg := DefaultConfig()
-			cfg.AreaCodes = codes
+			cfg.AreaCodes, cfg.Dialect = codes, dialect
 			c, err := NewClient(cfg, conns...)
 			require.NoError(t, err)
 			end := time.Now().Add(24 * time.Hour)
@@ -169,7 +170,7 @@ func TestBadLinesInFakeTime(t *testing.T) {
 
 func TestBadLinesCutAndRestored(t *testing.T) {
 	linktest.OverEach(t, func(t *testing.T, newWire func(*testing.T) linktest.Wire) {
-		s := townServer(t, true)
+		s := townServer(t, true, NENA)
 		ctx, cancel := context.WithTimeout(t.Context(), linktest.Patience)
 		defer cancel()
 		var addresses []string

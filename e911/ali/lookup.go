@@ -1,6 +1,7 @@
 package ali
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -114,17 +115,23 @@ func (c *Client) tendLookups(now time.Time) {
 }
 
 func (c *Client) transmit(l *lookup, now time.Time) {
+	if c.cfg.Dialect == Ameritech && l.has(acknowledged) {
+		return // a link that has just opened would only fetch it again
+	}
 	worst := unproven
 	if slices.ContainsFunc(c.paths, func(p *path) bool { return p.conn != nil && p.standing == working }) {
 		worst = working
 	}
+	copies := 0
 	for _, p := range c.paths {
 		if p.conn == nil || p.standing > worst || l.progress[p.index] != unsent {
 			continue
 		}
 		l.progress[p.index] = sent
 		c.send(p, l.req.encode(), l, now)
-		if l.req.Position != 0 {
+		// Ameritech's database gives one answer to the copies that go out together.
+		copies++
+		if l.req.Position != 0 && (copies == 1 || c.cfg.Dialect == NENA) {
 			c.history.sent(l.number, now)
 		}
 	}
@@ -158,9 +165,9 @@ func (c *Client) respond(p *path, r Response, damage error) {
 	switch {
 	case err != nil:
 	case r.Type == Broadcast:
-		c.post(Notice, p, strings.Join(r.Lines(), " "))
+		c.post(Notice, p, c.noticeText(r))
 	case r.Type == GoingDown:
-		c.post(HostGoingDown, p, strings.Join(r.Lines(), " "))
+		c.post(HostGoingDown, p, c.noticeText(r))
 	default:
 		err = c.deliver(p, r)
 	}
@@ -187,6 +194,10 @@ func (c *Client) respond(p *path, r Response, damage error) {
 	if concerned || !errors.Is(err, errUnasked) {
 		c.post(Discarded, p, err.Error())
 	}
+}
+
+func (c *Client) noticeText(r Response) string {
+	return cmp.Or(strings.Join(r.Lines(), " "), c.cfg.Dialect.meaning(r.Type))
 }
 
 func (c *Client) deliver(p *path, r Response) error {

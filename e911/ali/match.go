@@ -17,7 +17,8 @@ const (
 // A history holds the numbers asked about lately, to judge whether a response
 // could be the answer to another request than the one now at its position.
 type history struct {
-	asked []*asked // least recent first
+	dialect Dialect
+	asked   []*asked // least recent first
 	// numbered is set once the database is known to put numbers in its texts.
 	numbered bool
 }
@@ -103,6 +104,7 @@ func (h *history) judge(want number, r Response) (verdict, error) {
 		case !h.other(want, func(a *asked) bool { return a.number.local == n.local }):
 		case i < first:
 			return v, errors.New("a response began with another caller's number")
+		case h.isPilot(want, n):
 		default:
 			suspicious = true // this caller's frame may run on into that one's
 		}
@@ -117,6 +119,14 @@ func (h *history) judge(want number, r Response) (verdict, error) {
 		v.doubt = "the text names another number before the caller's"
 	}
 	return v, nil
+}
+
+// isPilot reports whether another recent caller's number, named after the one that
+// is wanted, can only be the pilot (main) number of Ameritech's Table 8. That has no
+// area code, and no frame about that caller is still to come and be run into.
+func (h *history) isPilot(want, named number) bool {
+	stillOwed := func(a *asked) bool { return a.number.local == named.local && a.owed > 0 }
+	return h.dialect == Ameritech && named.area == "" && !h.other(want, stillOwed)
 }
 
 func (h *history) judgeUnnumbered(want number, r Response) (verdict, error) {

@@ -84,8 +84,12 @@ func (c *Client) use(p *path, conn io.ReadWriteCloser) error {
 	}()
 	c.update(func(now time.Time) {
 		p.conn, p.out, p.nextHeartbeat = conn, out, now.Add(c.cfg.Heartbeat)
-		if p.connected = true; p.alarm != nil {
+		switch p.connected = true; {
+		case p.alarm == nil:
+		case c.cfg.Dialect == NENA:
 			p.standing, p.nextHeartbeat = unproven, now
+		case p.strikes < maxStrikes: // it was only cut, and no heartbeat can prove it
+			c.restore(p)
 		}
 	})
 
@@ -131,18 +135,30 @@ func (c *Client) raise(p *path, cause error) {
 	p.alarm = cause
 }
 
+func (c *Client) restore(p *path) {
+	if p.alarm != nil {
+		c.post(LinkRestored, p, "")
+	}
+	p.standing, p.strikes, p.alarm = working, 0, nil
+}
+
 // hopeless reports whether a link is gone for good, or has never been there.
 func (p *path) hopeless() bool {
 	return p.conn == nil && p.alarm != nil && (!p.Reopens || !p.connected)
 }
 
-// send queues a message. If the link is too far behind to take it, it goes
+// write queues a message. If the link is too far behind to take it, it goes
 // unacknowledged like any other that is lost.
-func (c *Client) send(p *path, message []byte, l *lookup, now time.Time) {
+func (p *path) write(message []byte) {
 	select {
 	case p.out <- message:
 	default:
 	}
+}
+
+// send writes a message, and awaits its ACK or NAK.
+func (c *Client) send(p *path, message []byte, l *lookup, now time.Time) {
+	p.write(message)
 	a := awaited{lookup: l, due: now.Add(c.cfg.AckTimeout)}
 	if l != nil {
 		a.round = l.round
@@ -175,14 +191,15 @@ func (c *Client) replied(p *path, reply byte, now time.Time) {
 	}
 	a := p.awaited[0]
 	p.awaited = p.awaited[1:]
+	if c.cfg.Dialect == Ameritech {
+		c.repliedForBoth(p, a, reply)
+		return
+	}
 	if reply == link.ACK {
-		if p.alarm != nil {
-			c.post(LinkRestored, p, "")
-		}
 		if p.standing != working {
 			p.nextHeartbeat = now.Add(c.cfg.Heartbeat)
 		}
-		p.standing, p.strikes, p.alarm = working, 0, nil
+		c.restore(p)
 		a.note(p, acknowledged)
 		return
 	}
@@ -214,6 +231,10 @@ func (c *Client) tendPath(p *path, now time.Time) {
 	if p.deframer.open && now.Sub(p.lastByte) >= c.cfg.AckTimeout {
 		r, err := p.deframer.close(errCutShort)
 		c.respond(p, r, err)
+	}
+	if c.cfg.Dialect == Ameritech {
+		c.tendAmeritech(p, now)
+		return
 	}
 	for len(p.awaited) > 0 && !now.Before(p.awaited[0].due) {
 		a := p.awaited[0]
@@ -248,7 +269,12 @@ func (c *Client) missedHeartbeat(p *path) {
 	} else {
 		c.raise(p, errSilent)
 	}
-	// TCP can take many minutes to notice that its peer has vanished.
+	p.redialIfSilent()
+}
+
+// redialIfSilent replaces a connection after enough strikes, since TCP can take many
+// minutes to notice that its peer has vanished.
+func (p *path) redialIfSilent() {
 	if conn, tcp := p.conn.(net.Conn); tcp && p.Reopens && p.strikes%redialStrikes == maxStrikes {
 		go conn.Close()
 	}

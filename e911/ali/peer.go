@@ -62,10 +62,11 @@ func (s *Server) converse(ctx context.Context, p *peer) (err error) {
 	silence := time.NewTimer(s.cfg.Silence)
 	defer silence.Stop()
 	var lines lineReader
-	for err == nil {
+	// A greeting goes before any reply.
+	for err = p.flushNotices(); err == nil; {
 		select {
 		case <-ctx.Done():
-			return p.write(Response{Type: GoingDown}.encode())
+			return errors.Join(p.flushNotices(), p.write(s.goodbye()))
 		case frame := <-p.notices:
 			err = p.write(frame)
 		case <-silence.C:
@@ -100,26 +101,73 @@ func (s *Server) handle(p *peer, line string, silence *time.Timer) error {
 	req, err := parseRequest(line)
 	if err != nil && line != heartbeat && !isRepair(line) {
 		s.post(Discarded, p.name, fmt.Sprintf("%+q: %v", line, err))
-		return p.write([]byte{link.NAK})
+		return s.replyOnce(p, link.NAK)
 	}
 	silence.Reset(s.cfg.Silence)
 	if p.silent {
 		s.post(LinkRestored, p.name, "")
 	}
 	s.setAlive(p, true)
-	if isRepair(line) {
+	switch {
+	case isRepair(line):
 		s.post(RepairNeeded, p.name, "")
+		return s.replyOnce(p, link.ACK)
+	case line == heartbeat && s.cfg.Dialect == Ameritech:
+		return nil
+	case line == heartbeat:
+		return p.write([]byte{link.ACK})
 	}
-	if ackErr := p.write([]byte{link.ACK}); ackErr != nil || err != nil {
-		return ackErr
+	return s.handleRequest(p, req)
+}
+
+func (s *Server) handleRequest(p *peer, req Request) error {
+	// NENA's ACK goes first, so that a link which cannot take it leaves the request to
+	// its twin. Ameritech's goes only on the link that answers.
+	if s.cfg.Dialect == NENA {
+		if err := p.write([]byte{link.ACK}); err != nil {
+			return err
+		}
 	}
-	if t, mine := s.claim(p, req); mine {
-		return p.write(s.answer(p, req, t).encode())
+	t, mine := s.claim(p, req)
+	if !mine {
+		return nil
 	}
-	return nil
+	if s.cfg.Dialect == Ameritech {
+		if err := p.write([]byte{link.ACK}); err != nil {
+			return err
+		}
+	}
+	return p.write(s.answer(p, req, t).encode())
+}
+
+// replyOnce replies to a message that has no position, unless an Ameritech server
+// has just given the same reply to its copy on the other link.
+func (s *Server) replyOnce(p *peer, reply byte) error {
+	if s.cfg.Dialect == Ameritech {
+		if _, mine := s.claim(p, Request{Number: string(rune(reply))}); !mine {
+			return nil
+		}
+	}
+	return p.write([]byte{reply})
+}
+
+func (p *peer) flushNotices() error {
+	for {
+		select {
+		case frame := <-p.notices:
+			if err := p.write(frame); err != nil {
+				return err
+			}
+		default:
+			return nil
+		}
+	}
 }
 
 func (p *peer) write(data []byte) error {
+	if len(data) == 0 {
+		return nil
+	}
 	stalled := time.AfterFunc(writeLimit, func() { p.conn.Close() })
 	_, err := p.conn.Write(data)
 	if !stalled.Stop() {

@@ -44,6 +44,8 @@ type RecordsConfig struct {
 	Encoding string
 	// Now gives the time for the layout. It may be called from any goroutine.
 	Now func() time.Time
+	// Dialect sets how long a text may be.
+	Dialect Dialect
 }
 
 // Records is a [Database] read from a table.
@@ -53,6 +55,7 @@ type Records struct {
 	headings, fields []string
 	rows             map[string]record
 	lossy, commented []int
+	maxText          int
 }
 
 type record struct {
@@ -77,7 +80,7 @@ func ReadRecords(src io.Reader, cfg RecordsConfig) (*Records, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &Records{layout: layout, now: cfg.Now, rows: map[string]record{}}
+	db := &Records{layout: layout, now: cfg.Now, maxText: cfg.Dialect.maxText(), rows: map[string]record{}}
 	if db.now == nil {
 		db.now = time.Now
 	}
@@ -151,7 +154,7 @@ func (db *Records) add(row table.Row, codes cama.AreaCodes) error {
 	longest := time.Date(2026, time.September, 30, 23, 59, 59, 0, time.Local)
 	_, err = db.render(db.layout, key, Request{Position: 99, Trunk: 99}, longest)
 	if errors.Is(err, errTooLong) {
-		return row.Errorf(keyColumn, "its text is over %d characters; shorten the row, or use a layout with fewer columns", link.MaxText)
+		return row.Errorf(keyColumn, "its text is over %d characters; shorten the row, or use a layout with fewer columns", db.maxText)
 	}
 	return err
 }
@@ -221,7 +224,7 @@ func (db *Records) render(layout *template.Template, key string, req Request, no
 	var out boundedText
 	err := layout.Execute(&out, data)
 	text := lineBreaks.Replace(link.ASCII(string(out)))
-	if err == nil && len(text) > link.MaxText {
+	if err == nil && len(text) > db.maxText {
 		err = errTooLong
 	}
 	return text, err

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,8 +21,8 @@ const pairWindow = time.Second
 
 // A Database finds the text for a ten-digit number. [Records] is one. Lookup is
 // called from many goroutines. The server sends the first 511 characters of the
-// text as printable ASCII with its line breaks; the text should begin and end
-// with the number, so that a client can tell whose it is.
+// text, or Ameritech's 320, as printable ASCII with its line breaks. The text should
+// begin and end with the number, so that a client can tell whose it is.
 type Database interface {
 	Lookup(number string, req Request) (text string, found bool)
 }
@@ -42,6 +43,9 @@ type ServerConfig struct {
 	// [LinkFailed] is reported. A connection that came from a listener is closed
 	// after twice that time.
 	Silence time.Duration
+	// Dialect is the document to follow. An [Ameritech] server also greets each link
+	// with a [Broadcast], or with [GoingDown] while that is its latest announcement.
+	Dialect Dialect
 }
 
 // DefaultServerConfig allows 256 connections. Each may be silent for a little
@@ -61,6 +65,8 @@ type Server struct {
 	// twins holds, by position, the last request answered in paired service
 	// whose copy on the other link has not come yet.
 	twins map[int]twin
+	// goingDown says that the latest announcement was GoingDown.
+	goingDown bool
 }
 
 type twin struct {
@@ -76,6 +82,9 @@ func NewServer(cfg ServerConfig, db Database) (*Server, error) {
 		return nil, errors.New("ali: a server needs a database")
 	case cfg.MaxConnections <= 0 || cfg.Silence <= 0:
 		return nil, errors.New("ali: MaxConnections and Silence must be positive")
+	}
+	if err := cfg.Dialect.validate(); err != nil {
+		return nil, err
 	}
 	return &Server{cfg: cfg, db: db, events: make(chan Event, eventBacklog), twins: map[int]twin{}}, nil
 }
@@ -155,14 +164,19 @@ func (s *Server) ServeSerial(ctx context.Context, address string) error {
 }
 
 // Announce sends a [Broadcast] or [GoingDown] on every link, without waiting.
-// GoingDown is also sent when serving stops.
+// GoingDown is also sent when serving stops, unless an [Ameritech] server has
+// announced it already.
 func (s *Server) Announce(t Type, text string) error {
 	if !t.isNotice() {
 		return fmt.Errorf("ali: type %q is not a broadcast", byte(t))
 	}
+	if text != "" && s.cfg.Dialect == Ameritech {
+		return errors.New("ali: Ameritech's broadcasts have no text")
+	}
 	frame := Response{Type: t, Text: text}.encode()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.goingDown = t == GoingDown
 	for _, p := range s.peers {
 		link.Post(p.notices, frame)
 	}
@@ -192,6 +206,7 @@ func (s *Server) admit(p *peer) error {
 	}
 	if evicted != p {
 		s.peers = append(s.peers, p)
+		s.greet(p)
 	}
 	s.mu.Unlock()
 	if evicted == nil {
@@ -204,6 +219,28 @@ func (s *Server) admit(p *peer) error {
 		return fmt.Errorf("ali: %w", err)
 	}
 	return nil
+}
+
+// greet tells a new link whether the database is staying up. The caller holds s.mu.
+func (s *Server) greet(p *peer) {
+	notice := Broadcast
+	if s.goingDown {
+		notice = GoingDown
+	}
+	if s.cfg.Dialect == Ameritech {
+		link.Post(p.notices, Response{Type: notice}.encode())
+	}
+}
+
+// goodbye returns what to send when serving stops. Ameritech's notice promises five
+// minutes more, so it is not repeated when those are up.
+func (s *Server) goodbye() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.goingDown && s.cfg.Dialect == Ameritech {
+		return nil
+	}
+	return Response{Type: GoingDown}.encode()
 }
 
 func (s *Server) dismiss(p *peer) {
@@ -247,6 +284,11 @@ func (s *Server) answer(p *peer, req Request, t Type) Response {
 	if !found {
 		r.Type, r.Text = NotFound, n.String()+" No Record Found"
 	}
+	if !found && s.cfg.Dialect == Ameritech {
+		r.Text = strings.ToUpper(r.Text) // as Table 7 has it
+	}
+	r.Text = link.ASCII(r.Text)
+	r.Text = r.Text[:min(len(r.Text), s.cfg.Dialect.maxText())]
 	note := fmt.Sprintf("%v, position %02d, trunk %02d: %v", n, req.Position, req.Trunk, r.Type)
 	if req.Trunk >= ManualTrunk {
 		note += " (manual request)"
