@@ -80,7 +80,7 @@ A layout is a Go template. Each column is a field, such as {{.name}}, beside
 		"`address` to serve: HOST:PORT, or a serial port such as /dev/ttyS0,9600,8N1; may be repeated")
 	f.BoolVar(&flags.paired, "paired", false, "the links are one PSAP's redundant pair: answer each request on only one")
 	addDialectFlag(cmd, "dialect", &flags.dialect)
-	f.DurationVar(&flags.notice, "notice", 0, "when interrupted, say so on each link and serve for this `long` more (default 0, or 5m with --dialect ameritech)")
+	f.DurationVar(&flags.notice, "notice", 0, "when interrupted, say so on each link and go on serving for this `time` (default 0, or 5m with --dialect ameritech)")
 	f.StringVar(&flags.layout, "layout", "", "template `file` for the text")
 	f.StringVar(&flags.encoding, "encoding", "", "code `page` of a CSV file that is not Unicode, such as windows-1252")
 	return cmd

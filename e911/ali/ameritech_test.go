@@ -12,7 +12,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/trunktone/trunktone/internal/link"
 	"github.com/trunktone/trunktone/internal/link/linktest"
 )
 
@@ -93,25 +92,16 @@ func TestACutLinkIsRestoredWithoutAHeartbeat(t *testing.T) {
 }
 
 func TestALinkThatOpensLateIsNotAskedAgain(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		first, a := net.Pipe()
-		second, b := net.Pipe()
-		late := link.Over("late", second)
-		open := late.Open
-		late.Open = func(ctx context.Context) (io.ReadWriteCloser, error) {
-			time.Sleep(2 * time.Second)
-			return open(ctx)
-		}
-		cfg := DefaultConfig()
-		cfg.Dialect = Ameritech
-		c, err := start(cfg, []link.Link{link.Over("early", first), late})
-		require.NoError(t, err)
-		defer c.Close()
+	withAmeritechClient(t, func(t *testing.T, c *Client, a, b host) {
+		b.Close()
+		synctest.Wait()
 		c.Ask(library)
-		expect(t, a, "0555014201027\r")
-		say(t, a, ack)
-		require.NoError(t, b.SetReadDeadline(time.Now().Add(7*time.Second)))
-		_, err = b.Read(make([]byte, 1))
+		a.say(ack)
+		near, reopened := net.Pipe()
+		defer reopened.Close()
+		go func() { _ = c.use(c.paths[1], near) }()
+		require.NoError(t, reopened.SetReadDeadline(time.Now().Add(7*time.Second)))
+		_, err := reopened.Read(make([]byte, 1))
 		require.ErrorIs(t, err, os.ErrDeadlineExceeded)
 	})
 }
