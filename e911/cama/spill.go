@@ -232,6 +232,8 @@ func looksCalled(digits string) bool {
 		return true
 	case len("9911"): // a PBX that passes on its access code
 		return strings.Contains(digits, "911")
+	case len("44911"), len("444911"): // or that puts a zone's prefix first
+		return strings.HasSuffix(digits, "911")
 	}
 	return len(digits) < len("911") && strings.Trim(digits, "91") == ""
 }

@@ -103,3 +103,13 @@ func TestAPBXSendsOneCalledNumber(t *testing.T) {
 		}
 	}
 }
+
+func TestAPrefixedCalledNumberIsOneFault(t *testing.T) {
+	// Section 6.4 has no 444911, which Nortel's zones may send. It is no damaged ANI.
+	p := newRecording(1)
+	p.pbxCall(300, 300, "444911")
+	r := p.one(t, cama.PBX, whole, whole)
+	assert.Equal(t, []string{"spill-format originating"}, blamed(r))
+	assert.Contains(t, measured(t, r, "spill-format").Note, "must be 911, 11 or 1")
+	assert.Equal(t, "5550142", r.ANI.Number)
+}

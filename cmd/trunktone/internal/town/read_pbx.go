@@ -216,7 +216,7 @@ func (t *reader) readStations(whole bool) {
 			DN:   r.unique("extension", r.code("extension")),
 			Kind: esa.Kind(r.choice("kind", esa.Phone.String(), esa.Attendant.String(), esa.IncomingTrunk.String())),
 			Name: r.Text("name"), Location: r.Text("location"), Entry: r.key("clid"), Zone: r.key("zone"),
-			Number: r.digits("number"), ListedNumber: r.digits("listed number"), Route: r.Text("incoming route"), Source: r.source,
+			Number: r.digits("number"), ListedNumber: r.digits("listed number"), Route: r.code("incoming route"), Source: r.source,
 		})
 	})
 }
