@@ -53,6 +53,19 @@ type Record struct {
 	// is none, or why it is in doubt.
 	ALI        string `json:"ali"`
 	ALIProblem string `json:"ali_problem"`
+
+	// The rest are stored only where they apply.
+
+	// PseudoANI is the pANI of a wireless call.
+	PseudoANI string `json:"pani,omitempty"`
+	// QueueSeconds is how long the call waited for a position to be free.
+	QueueSeconds float64 `json:"queue_s,omitempty"`
+	// Overflowed is set if the call was turned away, for the tandem to route elsewhere.
+	Overflowed bool `json:"overflowed,omitempty"`
+	// Dialed is set on a call that the PSAP placed, such as a call back.
+	Dialed string `json:"dialed,omitempty"`
+	// Cause is the ITU-T Q.850 cause of the release, on a line that gives one.
+	Cause int `json:"cause,omitempty"`
 }
 
 // A Party is one side of a call.
@@ -90,6 +103,7 @@ func FromCall(call cama.Call, origin time.Time) Record {
 	r := Record{
 		ANI:         call.ANI.Number,
 		ANIKind:     call.ANI.Kind,
+		PseudoANI:   call.PseudoANI,
 		ReleaseTime: origin.Add(call.End()),
 		Abandoned:   call.Outcome == cama.Abandoned,
 		ReleasedBy:  map[cama.End]Party{cama.Originating: Caller, cama.Terminating: PSAP}[call.ReleasedBy],
@@ -136,6 +150,11 @@ func (r Record) Wait() time.Duration {
 	return max(r.ReleaseTime.Sub(r.RingTime), 0)
 }
 
+// Queued returns the part of Wait in which no position was free.
+func (r Record) Queued() time.Duration {
+	return time.Duration(min(max(r.QueueSeconds, 0), r.Wait().Seconds()) * float64(time.Second)).Round(time.Microsecond)
+}
+
 // Length returns the time from answer to release, or zero if there was no answer.
 func (r Record) Length() time.Duration {
 	if !r.Answered() {
@@ -144,7 +163,7 @@ func (r Record) Length() time.Duration {
 	return max(r.ReleaseTime.Sub(r.AnswerTime), 0)
 }
 
-// A line is a record as it is stored. Every field is always there.
+// A line is a record as it is stored. Its lists are there even when empty.
 type line struct {
 	Version int `json:"version"`
 	Record
