@@ -141,3 +141,10 @@ func TestDeskAndStationFlagsAreCheckedFirst(t *testing.T) {
 		assert.Contains(t, got.stderr, want)
 	}
 }
+
+func TestRepeatedTestCallsAllPass(t *testing.T) {
+	caller, answerer := inMemory(t, party{args: "call --test --repeat 3"}, party{args: "answer --calls 3"})
+	for _, got := range []outcome{caller, answerer} {
+		require.Contains(t, got.stdout, "3 calls: 3 test-passed, 0 failed, 0 with problems")
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -35,7 +36,17 @@ var cdrGroupings = map[string]func(cdr.Record) string{
 		}
 		return fmt.Sprintf("%02d", r.Positions[0])
 	},
+	"queue": func(r cdr.Record) string {
+		band, _ := slices.BinarySearch(queueLimits, r.Queued())
+		return queueBands[band]
+	},
 }
+
+// queueBands name the times in the queue up to each of queueLimits, and those beyond.
+var (
+	queueLimits = []time.Duration{0, 10 * time.Second, 20 * time.Second, time.Minute}
+	queueBands  = []string{"0 s", "0-10 s", "10-20 s", "20-60 s", "over 60 s"}
+)
 
 type cdrFlags struct {
 	json, csv    bool
@@ -49,8 +60,8 @@ func newCDRReportCommand() *cobra.Command {
 		Use:   "report FILE...",
 		Short: "Give the management figures for call records, or list them as CSV",
 		Long: `Count the calls offered, answered, abandoned and transferred in logs of call
-records, with the average time to answer and length of call. - is standard input.
-Days and hours are those of the place where the call was recorded.
+records, with the times in the queue and to answer, and the length of call. - is
+standard input. Days and hours are those of the place where the call was recorded.
 
 A torn or damaged line is named on standard error and left out. The exit status
 is 2 if a file cannot be read, is not a log, or has records of a newer version.`,
@@ -182,57 +193,100 @@ func (r *cdrReport) add(record cdr.Record) {
 // groupNames puts shorter names first where they are numbers, so 2 precedes 10.
 func (r *cdrReport) groupNames() []string {
 	return slices.SortedFunc(maps.Keys(r.groups), func(a, b string) int {
-		if r.by == "psap" {
+		switch r.by {
+		case "psap":
 			return strings.Compare(a, b)
+		case "queue":
+			return slices.Index(queueBands, a) - slices.Index(queueBands, b)
 		}
 		return cmp.Or(len(a)-len(b), strings.Compare(a, b))
 	})
 }
 
+// A cdrFigure is one figure of a report, with its names in a list, a table and JSON.
+type cdrFigure struct {
+	label, heading, field string
+	count                 func(*cdr.Summary) int
+	// time, if set, is the figure. It has no value unless count is over zero.
+	time func(*cdr.Summary) time.Duration
+}
+
+func answeredCalls(s *cdr.Summary) int { return s.Answered }
+func queuedCalls(s *cdr.Summary) int   { return s.Queued }
+
+var cdrFigures = []cdrFigure{
+	{"Offered", "offered", "offered", func(s *cdr.Summary) int { return s.Offered }, nil},
+	{"Answered", "answered", "answered", answeredCalls, nil},
+	{"Abandoned", "abandoned", "abandoned", func(s *cdr.Summary) int { return s.Abandoned }, nil},
+	{"Transferred", "transferred", "transferred", func(s *cdr.Summary) int { return s.Transferred }, nil},
+	{"Average time to answer", "average answer", "average_answer_s", answeredCalls, (*cdr.Summary).AverageAnswer},
+	{"Longest time to answer", "longest answer", "longest_answer_s", answeredCalls, func(s *cdr.Summary) time.Duration { return s.LongestAnswer }},
+	{"Average length of call", "average length", "average_length_s", answeredCalls, (*cdr.Summary).AverageLength},
+	{"Put on hold", "held", "held", func(s *cdr.Summary) int { return s.Held }, nil},
+	{"Queued", "queued", "queued", queuedCalls, nil},
+	{"Average time in queue", "average queue", "average_queue_s", queuedCalls, (*cdr.Summary).AverageQueue},
+	{"Longest time in queue", "longest queue", "longest_queue_s", queuedCalls, func(s *cdr.Summary) time.Duration { return s.LongestQueue }},
+	{"Overflowed", "overflowed", "overflowed", func(s *cdr.Summary) int { return s.Overflowed }, nil},
+}
+
+// value returns a count, a number of seconds, or nil.
+func (f cdrFigure) value(s *cdr.Summary) any {
+	switch {
+	case f.time == nil:
+		return f.count(s)
+	case f.count(s) == 0:
+		return nil
+	}
+	return f.time(s).Seconds()
+}
+
+func (f cdrFigure) text(s *cdr.Summary) string {
+	switch value := f.value(s).(type) {
+	case int:
+		return strconv.Itoa(value)
+	case float64:
+		return fmt.Sprintf("%.1f s", value)
+	}
+	return "-"
+}
+
 func (r *cdrReport) printText(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	figures := func(s *cdr.Summary) []any {
-		seconds := func(d time.Duration) string {
-			if s.Answered == 0 {
-				return "-"
-			}
-			return fmt.Sprintf("%.1f s", d.Seconds())
+	row := func(name string, cell func(cdrFigure) string) {
+		for _, f := range cdrFigures {
+			name += "\t" + cell(f)
 		}
-		return []any{s.Offered, s.Answered, s.Abandoned, s.Transferred,
-			seconds(s.AverageAnswer()), seconds(s.LongestAnswer), seconds(s.AverageLength())}
+		fmt.Fprintln(w, name)
 	}
 	if !r.total.First.IsZero() {
 		fmt.Fprintf(w, "Calls from %s to %s\n\n", r.total.First.Format(time.DateTime), r.total.Last.Format(time.DateTime))
 	}
 	if r.by == "" {
-		fmt.Fprintf(w, "Offered\t%v\nAnswered\t%v\nAbandoned\t%v\nTransferred\t%v\n"+
-			"Average time to answer\t%v\nLongest time to answer\t%v\nAverage length of call\t%v\n", figures(&r.total)...)
-	} else {
-		const row = "%v\t%v\t%v\t%v\t%v\t%v\t%v\t%v\n"
-		fmt.Fprintf(w, row, r.by, "offered", "answered", "abandoned", "transferred", "average answer", "longest answer", "average length")
-		for _, name := range r.groupNames() {
-			fmt.Fprintf(w, row, append([]any{cmp.Or(plain.Text(name), "none")}, figures(r.groups[name])...)...)
+		for _, f := range cdrFigures {
+			fmt.Fprintf(w, "%s\t%s\n", f.label, f.text(&r.total))
 		}
-		fmt.Fprintf(w, row, append([]any{"total"}, figures(&r.total)...)...)
+	} else {
+		row(r.by, func(f cdrFigure) string { return f.heading })
+		for _, name := range r.groupNames() {
+			row(cmp.Or(plain.Text(name), "none"), func(f cdrFigure) string { return f.text(r.groups[name]) })
+		}
+		row("total", func(f cdrFigure) string { return f.text(&r.total) })
 	}
-	if r.total.Tests > 0 || r.damaged > 0 {
-		fmt.Fprintf(w, "\nNot counted: %s, %s\n", plain.Count(r.total.Tests, "test call"), plain.Count(r.damaged, "damaged line"))
+	if r.total.Tests+r.total.Outgoing+r.damaged > 0 {
+		fmt.Fprintf(w, "\nNot counted: %s, %s", plain.Count(r.total.Tests, "test call"), plain.Count(r.damaged, "damaged line"))
+		if r.total.Outgoing > 0 {
+			fmt.Fprint(w, ", ", plain.Count(r.total.Outgoing, "outgoing call"))
+		}
+		fmt.Fprintln(w)
 	}
 	return w.Flush()
 }
 
 func (r *cdrReport) printJSON(out io.Writer) error {
 	figures := func(kind string, s *cdr.Summary) map[string]any {
-		line := map[string]any{
-			"type": kind, "offered": s.Offered, "answered": s.Answered, "abandoned": s.Abandoned,
-			"transferred": s.Transferred, "test_calls": s.Tests,
-		}
-		for name, d := range map[string]time.Duration{
-			"average_answer_s": s.AverageAnswer(), "longest_answer_s": s.LongestAnswer, "average_length_s": s.AverageLength(),
-		} {
-			if line[name] = nil; s.Answered > 0 {
-				line[name] = d.Seconds()
-			}
+		line := map[string]any{"type": kind, "test_calls": s.Tests, "outgoing_calls": s.Outgoing}
+		for _, f := range cdrFigures {
+			line[f.field] = f.value(s)
 		}
 		return line
 	}

@@ -32,6 +32,11 @@ Transferred             1
 Average time to answer  7.5 s
 Longest time to answer  11.0 s
 Average length of call  45.0 s
+Put on hold             1
+Queued                  0
+Average time in queue   -
+Longest time in queue   -
+Overflowed              0
 
 Not counted: 0 test calls, 1 damaged line
 `, got.stdout)
@@ -43,10 +48,11 @@ Not counted: 0 test calls, 1 damaged line
 func TestCDRReportJSON(t *testing.T) {
 	lines := strings.Split(reportCDRs(t, cdrLog, "--json", "--by", "position", "--from", "2026-03-02", "--to", "2026-03-02").stdout, "\n")
 	require.Len(t, lines, 4)
+	const noQueue = `"held":0,"queued":0,"average_queue_s":null,"longest_queue_s":null,"overflowed":0,"outgoing_calls":0}`
 	require.JSONEq(t, `{"type":"cdr-group","position":"","offered":1,"answered":0,"abandoned":1,"transferred":0,"test_calls":0,
-		"average_answer_s":null,"longest_answer_s":null,"average_length_s":null}`, lines[0])
+		"average_answer_s":null,"longest_answer_s":null,"average_length_s":null,`+noQueue, lines[0])
 	require.JSONEq(t, `{"type":"cdr-total","offered":2,"answered":1,"abandoned":1,"transferred":0,"test_calls":0,"damaged_lines":1,
-		"average_answer_s":11,"longest_answer_s":11,"average_length_s":30}`, lines[2])
+		"average_answer_s":11,"longest_answer_s":11,"average_length_s":30,`+noQueue, lines[2])
 }
 
 func TestCDRReportCSV(t *testing.T) {
@@ -56,7 +62,7 @@ func TestCDRReportCSV(t *testing.T) {
 	require.Equal(t, []string{
 		"", "", "3125550142", "", "2026-03-01T23:59:00-06:00", "2026-03-01T23:59:04-06:00", "2026-03-02T00:00:04-06:00",
 		"4.000", "60.000", "2 then 1", "false", "caller", "2026-03-01T23:59:30-06:00 to *12",
-		"2026-03-01T23:59:10-06:00 until 2026-03-01T23:59:20-06:00 by 1", "'=1+1 / 12 Elm St", "",
+		"2026-03-01T23:59:10-06:00 until 2026-03-01T23:59:20-06:00 by 1", "'=1+1 / 12 Elm St", "", "", "0.000", "false", "",
 	}, rows[1])
 	require.Equal(t, []string{"'@SUM(A1)", `\x1b[2J`}, rows[3][:2])
 }
@@ -74,4 +80,17 @@ func TestCDRReportExitStatus(t *testing.T) {
 	got := reportCDRs(t, cdrLog, filepath.Join(t.TempDir(), "absent"))
 	require.Equal(t, 2, got.status)
 	require.Contains(t, got.stdout, "Offered                 3", "the other files are still done")
+}
+
+func TestCDRReportByPositionAndQueueTime(t *testing.T) {
+	const call = `{"version":1,"ring_time":"2026-03-02T08:00:00Z","release_time":"2026-03-02T08:02:00Z",`
+	const answered = call + `"answer_time":"2026-03-02T08:00:30Z",`
+	log := strings.Join([]string{
+		answered + `"positions":[1],"queue_s":10}`, answered + `"positions":[1],"queue_s":20}`, answered + `"positions":[2]}`,
+		call + `"queue_s":90,"overflowed":true}`, answered + `"positions":[2],"dialed":"3125550142"}`,
+	}, "\n")
+	requireInOrder(t, reportCDRs(t, log, "--by", "position").stdout,
+		"none 1 0 0 0 - - - 0 1 90.0 s 90.0 s 1", "01 2 2 0 0 30.0 s 30.0 s 90.0 s 0 2 15.0 s 20.0 s 0", "02 1 1",
+		"total 4 3 0 0 30.0 s 30.0 s 90.0 s 0 3 40.0 s 90.0 s 1", "1 outgoing call")
+	requireInOrder(t, reportCDRs(t, log, "--by", "queue").stdout, "0 s 1 1", "0-10 s 1 1", "10-20 s 1 1", "over 60 s 1 0", "total 4")
 }

@@ -86,7 +86,8 @@ const (
 	// TransferInvalid is a code that the tandem refused, with a tone
 	// interrupted 120 times a minute.
 	TransferInvalid TransferResult = "invalid"
-	// TransferBusy is an added party that was busy.
+	// TransferBusy is an added party that was busy. It stays so after the flash that
+	// ends the tone.
 	TransferBusy TransferResult = "busy"
 	// TransferRinging is an added party that was rung. A PSAP never learns more,
 	// since nothing on its trunk signals the added party's answer.

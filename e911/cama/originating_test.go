@@ -165,7 +165,7 @@ func TestFailedTransferRestoresTheCall(t *testing.T) {
 		{func(r *rig) *rig { return r.dial("*16") }, []string{"dial", "", "high-tone", ""}, cama.TransferInvalid},
 		{func(r *rig) *rig { return r }, []string{"dial", "reorder", ""}, cama.TransferNotDialed},
 		{func(r *rig) *rig { return flash(r.dial("*11").do(cama.AcceptTransfer).do(cama.AddedPartyBusy)) },
-			[]string{"dial", "", "ringback", "busy", ""}, cama.TransferDropped},
+			[]string{"dial", "", "ringback", "busy", ""}, cama.TransferBusy},
 	} {
 		r := c.then(flash(talking(t, "psap", cama.Originating))).wait(time.Minute)
 		assert.Equal(t, c.tones, r.tones())

@@ -26,7 +26,9 @@ func (o *originator) flashed(length time.Duration) {
 	}
 	switch {
 	case o.state == ThreeWay:
-		o.transferIs(TransferDropped)
+		if o.transfer().Result != TransferBusy { // then nobody was added, and the flash only ends the tone
+			o.transferIs(TransferDropped)
+		}
 		o.releaseAddedParty()
 	case o.state == Transferring:
 		if o.deciding {

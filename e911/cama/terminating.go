@@ -269,7 +269,7 @@ func (t *terminator) transferAt(results ...TransferResult) bool {
 
 func (t *terminator) flash() {
 	t.undrop = nil
-	if t.transferAt(TransferDialed, TransferRinging, TransferBusy) {
+	if t.transferAt(TransferDialed, TransferRinging) { // a busy party was never added
 		before := *t.transfer()
 		t.undrop = func() {
 			if i := slices.IndexFunc(t.call.Transfers, func(x Transfer) bool { return x.Start == before.Start }); i >= 0 {

@@ -20,7 +20,8 @@ func NewCSVWriter(w io.Writer) *CSVWriter {
 	rows := table.NewWriter(w)
 	_ = rows.Write( // Flush reports a failure
 		"psap", "line", "ani", "ani_kind", "ring_time", "answer_time", "release_time", "wait_s", "length_s",
-		"positions", "abandoned", "released_by", "transfers", "holds", "ali", "ali_problem")
+		"positions", "abandoned", "released_by", "transfers", "holds", "ali", "ali_problem",
+		"pani", "queue_s", "overflowed", "dialed")
 	return &CSVWriter{rows}
 }
 
@@ -50,6 +51,7 @@ func (w *CSVWriter) Write(r Record) error {
 		r.PSAP, r.Line, r.ANI, string(r.ANIKind), stamp(r.RingTime), stamp(r.AnswerTime), stamp(r.ReleaseTime),
 		seconds(r.Wait()), length, strings.Join(positions, " then "), strconv.FormatBool(r.Abandoned), string(r.ReleasedBy),
 		list(transfers), list(holds), list(address), r.ALIProblem,
+		r.PseudoANI, seconds(r.Queued()), strconv.FormatBool(r.Overflowed), r.Dialed,
 	}
 	for i, cell := range cells {
 		cells[i] = plain.Text(cell) // the table may be going to a terminal

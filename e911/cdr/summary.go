@@ -9,15 +9,19 @@ import (
 // A Summary holds the management figures for some calls. The zero Summary is
 // ready for Add.
 type Summary struct {
-	// Offered counts every call but test calls, which count only as Tests.
-	Offered, Answered, Abandoned, Transferred, Tests int
-	// LongestAnswer is the longest time to answer.
-	LongestAnswer time.Duration
+	// Offered counts every call but test calls and those that the PSAP placed, which
+	// count only as Tests and Outgoing.
+	Offered, Answered, Abandoned, Transferred, Tests, Outgoing int
+	// Queued counts the calls that found no position free, Overflowed those that were
+	// turned away, and Held those that were put on hold.
+	Queued, Overflowed, Held int
+	// LongestAnswer is the longest time to answer, and LongestQueue the longest in the queue.
+	LongestAnswer, LongestQueue time.Duration
 	// First and Last are the earliest and latest starts of ringing.
 	First, Last time.Time
 
 	// In seconds, so that the sums cannot overflow.
-	waited, talked float64
+	waited, talked, queued float64
 }
 
 // Add counts a call.
@@ -32,7 +36,22 @@ func (s *Summary) Add(r Record) {
 		s.Tests++
 		return
 	}
+	if r.Dialed != "" {
+		s.Outgoing++
+		return
+	}
 	s.Offered++
+	if queued := r.Queued(); queued > 0 {
+		s.Queued++
+		s.queued += queued.Seconds()
+		s.LongestQueue = max(s.LongestQueue, queued)
+	}
+	if r.Overflowed {
+		s.Overflowed++
+	}
+	if len(r.Holds) > 0 {
+		s.Held++
+	}
 	if r.Abandoned {
 		s.Abandoned++
 	}
@@ -49,15 +68,19 @@ func (s *Summary) Add(r Record) {
 
 // AverageAnswer returns the mean time from ringing to answer, over the answered
 // calls, or zero if there are none.
-func (s *Summary) AverageAnswer() time.Duration { return s.mean(s.waited) }
+func (s *Summary) AverageAnswer() time.Duration { return mean(s.waited, s.Answered) }
 
 // AverageLength returns the mean time from answer to release, over the answered
 // calls, or zero if there are none.
-func (s *Summary) AverageLength() time.Duration { return s.mean(s.talked) }
+func (s *Summary) AverageLength() time.Duration { return mean(s.talked, s.Answered) }
 
-func (s *Summary) mean(seconds float64) time.Duration {
-	if s.Answered == 0 {
+// AverageQueue returns the mean time in the queue, over the calls that were queued,
+// answered or not. It is zero if there are none.
+func (s *Summary) AverageQueue() time.Duration { return mean(s.queued, s.Queued) }
+
+func mean(seconds float64, calls int) time.Duration {
+	if calls == 0 {
 		return 0
 	}
-	return time.Duration(seconds / float64(s.Answered) * float64(time.Second)).Round(time.Microsecond)
+	return time.Duration(seconds / float64(calls) * float64(time.Second)).Round(time.Microsecond)
 }
