@@ -210,9 +210,15 @@ type echo struct {
 	echoLevel
 	sending echoLevel
 	until   time.Duration
+	// The high level falls to afterHigh at highUntil, even if a later fall is on its way.
+	afterHigh echoLevel
+	highUntil time.Duration
 }
 
 func (e *echo) set(level echoLevel, back time.Duration) {
+	if e.sending.high && !level.high {
+		e.afterHigh, e.highUntil = level, back
+	}
 	if level.amplitude < e.sending.amplitude {
 		e.until = back
 	}
@@ -225,5 +231,7 @@ func (e *echo) set(level echoLevel, back time.Duration) {
 func (e *echo) advance(now time.Duration) {
 	if now >= e.until {
 		e.echoLevel = e.sending
+	} else if e.high && !e.sending.high && now >= e.highUntil {
+		e.echoLevel = e.afterHigh
 	}
 }

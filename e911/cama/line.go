@@ -261,7 +261,7 @@ func (l *Line) act(actions []Action) {
 			}
 			l.emit(0, a)
 		case Call:
-			l.sender.playing = nil
+			l.sender.playing, l.listener.toneIsStale = nil, l.listener.toneOpen
 			l.emit(0, a)
 		}
 	}

@@ -28,6 +28,8 @@ type listener struct {
 	// liveText is the far end's characters that are in the call's record, and whose
 	// run has not ended.
 	liveText []Text
+	// toneOpen is set while a tone has begun and not ended, and toneIsStale if its call is over.
+	toneOpen, toneIsStale bool
 }
 
 // An echo is a time in which something that was sent may come back.
@@ -54,6 +56,19 @@ func (l *Line) startListener() (err error) {
 	}
 	l.listener.stream, err = pipeline.NewStream(cfg)
 	return err
+}
+
+// restartListener ends the tone of a call that is over. A cadence may skip a beat, so
+// the same tone in the next call could be taken for more of it, and never be announced.
+func (l *Line) restartListener() {
+	r := &l.listener
+	old := r.stream
+	if r.toneIsStale = false; l.startListener() != nil {
+		r.stream = old // it cannot be, since the same settings have worked before
+		return
+	}
+	r.heard = old.Flush(r.heard)
+	r.stream.Idle(nil, old.Now())
 }
 
 func (l *Line) echoDelay() time.Duration { return l.cfg.Latency + l.cfg.EchoDelay }
@@ -104,7 +119,13 @@ func (e echo) holds(heardHz float64) bool {
 // takeHeard reports what the detectors have found, and tells the machine.
 func (l *Line) takeHeard() {
 	r, far := &l.listener, l.cfg.End.Far()
+	if r.toneIsStale {
+		l.restartListener()
+	}
 	for _, ev := range r.heard {
+		if tone, ok := ev.(tones.Event); ok && tone.Phase != pcm.Rejected {
+			r.toneOpen = tone.Phase != pcm.Ended
+		}
 		if _, gap := ev.(pipeline.Gap); gap {
 			l.emit(0, ev)
 		} else if run, ok := ev.(dtmf.Run); ok {
