@@ -134,6 +134,9 @@ func TestPSAPTransfers(t *testing.T) {
 	again.give(cama.Command{Op: cama.StartTransfer, Text: "*21"}).wait(sec).tone("dial").sent()
 	assert.Equal(t, "[selective transfer *11 ringing fixed transfer *21 dialed]", fmt.Sprint(again.finish().Transfers))
 
+	busy := talking(t, "psap", cama.Terminating).give(transfer).wait(sec).tone("dial").sent().tone("busy").do(cama.Flash).wait(10 * sec)
+	assert.Equal(t, "[selective transfer *11 busy]", fmt.Sprint(busy.finish().Transfers), "AM-TR-TMO-000073 3.2.5.4: the flash ends a failed attempt")
+
 	invalid := talking(t, "psap", cama.Terminating).give(transfer).wait(sec).tone("dial").sent().tone("high-tone")
 	assert.Equal(t, cama.TransferInvalid, invalid.finish().Transfers[0].Result)
 

@@ -84,7 +84,10 @@ func (r *callReader) cancelLastTransfer(flash pcm.Span) bool {
 	}
 	t := &transfers[len(transfers)-1]
 	switch t.Result {
-	case cama.TransferDialed, cama.TransferRinging, cama.TransferBusy:
+	case cama.TransferBusy:
+		// Nobody was added, so the first flash after it only ends the busy tone.
+		return !slices.ContainsFunc(r.breaks[term], func(b pcm.Span) bool { return b.Start > t.Start && b.Start < flash.Start })
+	case cama.TransferDialed, cama.TransferRinging:
 		t.Result, t.Duration = cama.TransferDropped, flash.End()-t.Start
 		return true
 	case cama.TransferNotDialed:
