@@ -10,7 +10,7 @@ import (
 )
 
 func newAnswerCommand() *cobra.Command {
-	f, desk := &trunkFlags{}, &deskFlags{}
+	f, position := &trunkFlags{}, &positionFlags{}
 	f.plan = console.DefaultPlan()
 	cmd := &cobra.Command{
 		Use:   "answer",
@@ -18,7 +18,7 @@ func newAnswerCommand() *cobra.Command {
 		Long: `Take calls on a trunk that is wired to a sound card, and print their timeline.
 The exit status is 1 if a call fails.
 
-` + labNotice + "\n\n" + commandsHelp,
+` + labNotice + "\n\n" + commandsHelp + "\n\n" + console.PositionHelp,
 		Example: `  trunktone answer --trunk psap --device pulse --hook sf --json --auto-answer 1s --calls 1
   trunktone answer --device USB --talk-device Headset --silent-query 5s --transcript tty.txt
   trunktone answer --area-codes 0=312 --ali 127.0.0.1:9110 --cad /dev/ttyS0 --cdr calls.jsonl
@@ -32,12 +32,12 @@ The exit status is 1 if a call fails.
 			if err != nil {
 				return err
 			}
-			return desk.run(cmd, cfg, f.runTrunk)
+			return position.run(cmd, cfg, f.runTrunk)
 		},
 	}
 	cmd.Flags().Var(optionalTime{&f.plan.AutoAnswer}, "auto-answer", "answer after ringing this long (default wait for the command)")
 	cmd.Flags().IntVar(&f.plan.Calls, "calls", 0, "exit after `N` calls (default never)")
-	desk.addFlags(cmd)
+	position.addFlags(cmd)
 	f.addFlags(cmd)
 	return cmd
 }

@@ -155,6 +155,11 @@ func TestPortAudioCalls(t *testing.T) {
 	}
 }
 
+func TestPortAudioAbandonedCallWithASlowDatabase(t *testing.T) {
+	t.Parallel()
+	abandonedCall(t, overPulse, func() { time.Sleep(4 * time.Second) })
+}
+
 const (
 	answerOnce = "answer --trunk psap --device pulse --hook sf --json --auto-answer 1s --calls 1"
 	callOnce   = "call --trunk psap --device pulse --hook sf --json --npd 0 --ani 5550142 --hold 2s"

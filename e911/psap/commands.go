@@ -26,7 +26,7 @@ func (m *Machine) command(c Command) error {
 		return m.logOn(p, c.Text)
 	case !p.loggedOn:
 		return errors.New("the position is logged off")
-	case p.call != nil && slices.Contains([]Op{LogOff, Answer, Retrieve, Join, Monitor, Dial, CallBack}, c.Op):
+	case p.call != nil && slices.Contains([]Op{LogOff, Answer, Retrieve, Join, Monitor, Dial}, c.Op):
 		return errOnCall
 	}
 	switch c.Op {

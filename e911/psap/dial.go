@@ -53,14 +53,21 @@ func (m *Machine) dialCommand(p *position, c Command) error {
 func (m *Machine) callBack(p *position, number int) error {
 	known := append([]*call{p.review, p.last}, m.abandoned...)
 	c := first(known, func(c *call) bool { return c != nil && c.ended && (number == 0 || number == c.number) })
+	_, _, err := m.outgoingLine(p)
 	switch {
+	case err != nil && c != nil && c.caller.ANI.Good():
+		return fmt.Errorf("%w; the caller's number is %s", err, fullNumber(c.caller.ANI))
+	case err != nil:
+		return err
+	case p.call != nil:
+		return errOnCall
 	case c == nil:
 		return noSuchCall(number, "there to call back")
 	case !c.caller.ANI.Good():
 		return fmt.Errorf("call %d brought no number to dial (%v)", c.number, c.caller.ANI)
 	}
 	if err := m.dialOut(p, fullNumber(c.caller.ANI), c); err != nil {
-		return fmt.Errorf("%w; the caller's number is %s", err, fullNumber(c.caller.ANI))
+		return err
 	}
 	m.dismiss(c)
 	return nil

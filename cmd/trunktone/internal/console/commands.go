@@ -34,7 +34,7 @@ const CommandHelp = `  answer            answer the call
 
 var aliases = map[string]string{
 	"hang": "hangup", "hang-up": "hangup", "say": "tty", "type": "tty", "send": "tty", "message": "msg",
-	"sleep": "wait", "exit": "quit", "?": "help",
+	"sleep": "wait", "exit": "quit", "?": "help", "unhold": "retrieve", "not-ready": "notready", "call-back": "callback",
 }
 
 // parse reads a line of input. The command is nil if there is nothing in it.
@@ -57,6 +57,9 @@ func (s *Session) parse(line string) (*command, error) {
 	}
 	if full, ok := aliases[verb]; ok {
 		verb = full
+	}
+	if c, err := s.positionCommand(verb, rest); c != nil || err != nil {
+		return c, err
 	}
 	if c := s.bareCommand(verb); c != nil {
 		if rest != "" {
@@ -95,7 +98,7 @@ func (s *Session) bareCommand(verb string) *command {
 	atOnce := func(do func()) *command { return &command{run: func() error { do(); return nil }} }
 	switch verb {
 	case "answer":
-		return s.lineCommand(cama.Answer, "", s.canAnswer)
+		return s.answerCommand()
 	case "flash":
 		return s.lineCommand(cama.Flash, "", s.canFlash)
 	case "hangup":
@@ -108,10 +111,7 @@ func (s *Session) bareCommand(verb string) *command {
 			s.status(verb+"-mode", "")
 		})
 	case "stop":
-		return atOnce(func() {
-			s.input.playing = false
-			s.do(cama.Play)
-		})
+		return atOnce(s.stopPlaying)
 	case "messages":
 		return atOnce(func() {
 			for i, message := range s.cfg.Messages {
@@ -121,7 +121,7 @@ func (s *Session) bareCommand(verb string) *command {
 	case "transcript":
 		return atOnce(func() { s.timeline.remark(strings.Join(s.text.turns, "\n")) })
 	case "help":
-		return atOnce(func() { s.timeline.remark(CommandHelp) })
+		return atOnce(func() { s.timeline.remark(s.help()) })
 	case "quit":
 		return atOnce(s.stop)
 	}
@@ -175,20 +175,24 @@ func (s *Session) canFlash() bool {
 // have been sent.
 func (s *Session) lineCommand(op cama.Op, text string, ready func() bool) *command {
 	return &command{
-		ready: ready,
+		ready: ready, needsCaller: true,
 		run: func() error {
 			s.line.Do(cama.Command{Op: op, Text: text})
 			return nil
 		},
-		done: func() bool { return s.conversing() || !inCall(s.line.State()) || s.line.State() == cama.Testing },
+		done: s.signalsSent,
 	}
+}
+
+func (s *Session) signalsSent() bool {
+	return s.conversing() || !inCall(s.line.State()) || s.line.State() == cama.Testing
 }
 
 func (s *Session) dtmfCommand(digits string) *command {
 	var until time.Duration
 	limits := &s.cfg.Line.Limits
 	return &command{
-		ready: s.conversing,
+		ready: s.conversing, needsCaller: true,
 		run: func() error {
 			until = s.now() + time.Duration(len(digits))*(limits.Digit.Send+limits.DigitGap.Send)
 			s.line.Do(cama.Command{Op: cama.SendDTMF, Text: digits})
@@ -200,15 +204,15 @@ func (s *Session) dtmfCommand(digits string) *command {
 
 func (s *Session) textCommand(text string) *command {
 	return &command{
-		ready: s.conversing,
-		run:   func() error { return s.sendText(text) },
-		done:  func() bool { return s.text.unsent == 0 },
+		ready: s.conversing, needsCaller: true,
+		run:  func() error { return s.sendText(text) },
+		done: func() bool { return s.text.unsent == 0 },
 	}
 }
 
 func (s *Session) playCommand(audio pcm.Source) *command {
 	return &command{
-		ready: s.conversing,
+		ready: s.conversing, needsCaller: true,
 		run: func() error {
 			if !inCall(s.line.State()) {
 				return errors.New("cannot play: there is no call")
@@ -219,6 +223,11 @@ func (s *Session) playCommand(audio pcm.Source) *command {
 		},
 		done: func() bool { return !s.input.playing },
 	}
+}
+
+func (s *Session) stopPlaying() {
+	s.input.playing = false
+	s.do(cama.Play)
 }
 
 func (s *Session) toneCommand(text string) (*command, error) {
@@ -266,6 +275,9 @@ func (s *Session) waitCommand(text string) (*command, error) {
 			}
 			return found
 		}}, nil
+	}
+	if p := s.position; p != nil && what == "LOCATION" && words == "" {
+		return &command{done: func() bool { return p.located }}, nil
 	}
 	for state := cama.Idle; state <= cama.Releasing; state++ {
 		if strings.EqualFold(text, state.String()) {

@@ -2,10 +2,12 @@ package console
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/trunktone/trunktone/e911/psap"
 	"github.com/trunktone/trunktone/pcm"
 	"github.com/trunktone/trunktone/supervision"
 )
@@ -19,9 +21,10 @@ type headset struct {
 	notch                *pcm.NotchFilter // keeps SF out of the ear
 	block                []float32
 
-	microphoneOn, stopping atomic.Bool
-	done                   chan struct{}
-	err                    error // set before done is closed
+	microphoneGain atomic.Uint32 // the bits of a float32
+	stopping       atomic.Bool
+	done           chan struct{}
+	err            error // set before done is closed
 }
 
 func newHeadset(card Card, sf *supervision.SFConfig) (h *headset, err error) {
@@ -38,9 +41,7 @@ func (h *headset) run() {
 	in, out := newBlocks(1), newBlocks(1)
 	for !h.stopping.Load() {
 		n, _, err := read(h.card, in) // a gap is only a click in a voice
-		if !h.microphoneOn.Load() {
-			clear(in[0])
-		}
+		amplify(in[0], math.Float32frombits(h.microphoneGain.Load()))
 		h.microphone.write(in[0])
 		clear(resize(out, n)[0])
 		_, _ = h.earpiece.Read(out[0])
@@ -54,13 +55,36 @@ func (h *headset) run() {
 	}
 }
 
-// exchange gives the earpiece a block, and turns the microphone on or off.
-func (h *headset) exchange(received []float32, microphoneOn bool) {
-	h.microphoneOn.Store(microphoneOn)
+// headsetGains returns the factors for the earpiece and the microphone. Zero is off.
+func (s *Session) headsetGains() (earpiece, microphone float32) {
+	var p psap.PositionStatus
+	if s.position != nil {
+		p = s.position.state()
+	}
+	factor := func(dB float64) float32 { return float32(math.Pow(10, dB/20)) }
+	switch {
+	case s.onHold():
+		return 0, 0
+	case p.Muted || s.text.textMode || !inCall(s.line.State()):
+		return factor(p.ReceiveDB), 0
+	}
+	return factor(p.ReceiveDB), factor(p.TransmitDB)
+}
+
+func amplify(samples []float32, gain float32) {
+	for i, v := range samples {
+		samples[i] = max(-1, min(v*gain, 1))
+	}
+}
+
+// exchange gives the earpiece a block, and sets the gain of each direction.
+func (h *headset) exchange(received []float32, earpiece, microphone float32) {
+	h.microphoneGain.Store(math.Float32bits(microphone))
 	h.block = append(h.block[:0], received...)
 	if h.notch != nil {
 		h.notch.Filter(h.block)
 	}
+	amplify(h.block, earpiece)
 	h.earpiece.write(h.block)
 }
 

@@ -39,6 +39,8 @@ type command struct {
 	// run is nil once it has been called, and for a command that only waits.
 	run      func() error
 	endsCall bool
+	// needsCaller is set if it sends something, which cannot be done on hold.
+	needsCaller bool
 }
 
 func (c *command) isReady() bool { return c.ready == nil || c.ready() }
@@ -106,7 +108,10 @@ func (s *Session) runCommands() {
 		if inCall(s.line.State()) && !c.endsCall {
 			in.callNumber = s.progress.tally.Calls + 1
 		}
-		err := c.run()
+		err := errOnHold
+		if !c.needsCaller || !s.onHold() {
+			err = c.run()
+		}
 		c.run = nil
 		if err != nil {
 			s.refuse(err)

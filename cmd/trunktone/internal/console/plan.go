@@ -178,7 +178,8 @@ func (s *Session) plannedCommand(inDropout bool) (c cama.Command, due bool) {
 	case p.state == cama.Ringing && originating:
 		return cama.Command{Op: cama.HangUp}, lasted(plan.Ring)
 	case p.state == cama.Ringing:
-		return cama.Command{Op: cama.Answer}, lasted(plan.AutoAnswer)
+		ringsHere := s.position == nil || s.position.state().Ringing != 0
+		return cama.Command{Op: cama.Answer}, ringsHere && lasted(plan.AutoAnswer)
 	case p.state == cama.ThreeWay:
 		return cama.Command{Op: plan.AddedParty}, plan.AddedParty == cama.AddedPartyBusy || lasted(addedPartyRings)
 	}

@@ -30,6 +30,8 @@ type Config struct {
 	Headset    Card
 	Recorder   *recorder.Recorder
 	Transcript io.Writer
+	// Position, which may be nil, is for a terminating end.
+	Position *Position
 
 	// Commands, which may be nil, holds one command a line. Unless they are Typed by
 	// a person, each waits until it can be carried out, and holds up the next.
@@ -49,14 +51,16 @@ type Session struct {
 	cfg      Config
 	line     *cama.Line
 	timeline *timeline
-	headset  *headset // or nil
+	headset  *headset  // or nil
+	position *position // or nil
 	input    commandInput
 	text     textPhone
 	progress progress
 
 	stop      func() // has the line hang up and end
 	lineEnded bool
-	err       error // the first failure
+	lastCall  *cama.Event // that of the plan, while it waits for what the position has to say
+	err       error       // the first failure
 
 	mu     sync.Mutex
 	posted []pipeline.Event
@@ -89,6 +93,7 @@ func Run(ctx context.Context, cfg Config) (Tally, error) {
 	if s.headset != nil {
 		s.headset.stop()
 	}
+	s.sumUp()
 	return s.progress.tally, cmp.Or(s.err, s.timeline.finish())
 }
 
@@ -118,6 +123,11 @@ func (s *Session) start(ctx context.Context) (err error) {
 	}
 	if s.line, err = cama.NewLine(line); err != nil {
 		return err
+	}
+	if s.cfg.Position != nil {
+		if s.position, err = newPosition(s); err != nil {
+			return err
+		}
 	}
 	if s.headset != nil {
 		go s.headset.run()
@@ -172,15 +182,18 @@ func (s *Session) afterBlock(block cama.Block, stopping bool) {
 		s.stopOn(r.Err())
 	}
 	if s.headset != nil {
-		microphoneOn := !s.text.textMode && inCall(s.line.State())
-		s.headset.exchange(block.Received, microphoneOn)
+		earpiece, microphone := s.headsetGains()
+		s.headset.exchange(block.Received, earpiece, microphone)
 		s.stopOn(s.headset.failure())
 	}
 	s.measureFarSound(block)
 	s.takePosted()
+	if s.position != nil {
+		s.position.poll()
+	}
 	switch {
 	case block.Last:
-		s.sumUp()
+		s.lineEnded = true
 	case s.progress.complete(s.cfg.Plan):
 		s.stop()
 	case !stopping:
@@ -230,12 +243,30 @@ func (s *Session) handle(ev cama.Event) {
 		s.takePosted() // what an observer has to say of a call comes before it
 		s.progress.callEnded(e)
 	}
-	s.timeline.add(ev)
+	action, fromMachine := ev.Event.(cama.Action)
+	switch _, isCall := ev.Event.(cama.Call); {
+	case s.position == nil || !fromMachine:
+		s.timeline.add(ev)
+	case !isCall:
+		s.timeline.add(ev)
+		s.position.follow(action)
+	case s.progress.complete(s.cfg.Plan):
+		s.position.follow(action)
+		s.lastCall = &ev
+	default:
+		s.position.follow(action)
+		s.timeline.add(ev)
+	}
 }
 
 // sumUp prints what is left to say once the line has ended.
 func (s *Session) sumUp() {
-	s.lineEnded = true
+	if s.position != nil {
+		s.stopOn(s.position.finish())
+	}
+	if s.lastCall != nil {
+		s.timeline.add(*s.lastCall)
+	}
 	s.warnOfWaitingCommand()
 	if s.cfg.Plan.Calls > 1 {
 		s.timeline.add(cama.Event{Event: s.progress.tally.status(s.now())})

@@ -335,7 +335,9 @@ func (w *whistler) WriteChannels(channels [][]float32) error {
 	return nil
 }
 
-func TestHeadsetsHearEachOtherExceptInTextMode(t *testing.T) {
+// whistle runs a call between two headsets, and returns the PSAP's end and how loud the
+// tandem's and the PSAP's earpieces got.
+func whistle(t *testing.T, commands string) (psap *end, atTandem, atPSAP float32) {
 	tandem, psap := newPair(t, "pilot")
 	var headsets [2]whistler
 	for i, e := range []*end{tandem, psap} {
@@ -343,10 +345,29 @@ func TestHeadsetsHearEachOtherExceptInTextMode(t *testing.T) {
 		h.pace, e.Headset = make(chan struct{}), h
 		e.card.Fault = func(time.Duration) error { h.pace <- struct{}{}; return nil }
 	}
-	psap.Commands, psap.Plan.AutoAnswer = strings.NewReader("text\n/answer\n"), console.Never
+	psap.Position = &console.Position{Number: 1, Trunk: 1}
+	psap.Commands, psap.Plan.AutoAnswer = strings.NewReader(commands), console.Never
 	run(tandem, psap)
 	requireAnswered(t, tandem, psap)
-	assert.Less(t, headsets[0].loudest, float32(0.01))
+	return psap, headsets[0].loudest, headsets[1].loudest
+}
+
+func TestHeadsetsHearEachOtherExceptInTextMode(t *testing.T) {
+	psap, atTandem, atPSAP := whistle(t, "text\n/answer\n")
+	assert.Less(t, atTandem, float32(0.01))
 	assert.Regexp(t, `1 orig +status +tone-began +\S+ at -10.8 dBm0`, psap.out.String())
-	assert.Greater(t, headsets[1].loudest, float32(0.19))
+	assert.Greater(t, atPSAP, float32(0.19))
+}
+
+func TestMuteAndVolume(t *testing.T) {
+	_, atTandem, atPSAP := whistle(t, "mute\nvolume -6 dB\nanswer\n")
+	assert.Less(t, atTandem, float32(0.01))
+	assert.InDelta(t, 0.1, atPSAP, 0.005)
+	_, atTandem, _ = whistle(t, "volume send 6\nanswer\n")
+	assert.InDelta(t, 0.4, atTandem, 0.01)
+}
+
+func TestACallerOnHoldHearsNothing(t *testing.T) {
+	_, atTandem, _ := whistle(t, "mute\nanswer\nhold\nunmute\n")
+	assert.Less(t, atTandem, float32(0.01))
 }

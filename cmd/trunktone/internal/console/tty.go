@@ -211,7 +211,7 @@ func (s *Session) measureFarSound(block cama.Block) {
 func (s *Session) querySilence() {
 	const longestClick = 200 * ms // less sound than this is no voice
 	wait, t := s.cfg.Plan.SilentQuery, &s.text
-	silent := !t.noQuery && t.farSound < longestClick
+	silent := !t.noQuery && t.farSound < longestClick && !s.onHold()
 	if wait != Never && silent && s.now() >= s.progress.talkingAt+wait {
 		t.noQuery = true
 		s.status("silent-call", "sending the TTY query")
