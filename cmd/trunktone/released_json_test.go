@@ -237,7 +237,7 @@ func (j jsonFields) byCallAndAnswer() {
 	caller, _ := inMemory(j.t, party{args: "call --json --ani 5550142 --hold 3s --repeat 2 --wait 5s"}, party{args: "answer --calls 1 --auto-answer 0s"})
 	j.addOutput("call", 1, caller)
 
-	caller, answerer, _ := locatedCall(j.t, "--json --trunk pbx --station 142 --stations town", "--json --trunk pbx")
+	caller, answerer, _ := locatedCall(j.t, "--json --trunk pbx --station 142 --stations town", "--json --trunk pbx", "")
 	j.addOutput("call", 0, caller)
 	j.addOutput("answer", 0, answerer)
 

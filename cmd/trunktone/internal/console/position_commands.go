@@ -105,6 +105,7 @@ func (s *Session) answerCommand() *command {
 	c.run = func() error {
 		if p := s.position; p != nil && (!p.state().LoggedOn || s.onHold()) {
 			p.give(psap.Command{Position: p.Number, Op: psap.Answer})
+			c.done = nil
 			return nil
 		}
 		return toLine()

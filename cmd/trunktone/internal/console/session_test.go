@@ -360,11 +360,11 @@ func TestHeadsetsHearEachOtherExceptInTextMode(t *testing.T) {
 }
 
 func TestMuteAndVolume(t *testing.T) {
+	_, atTandem, usual := whistle(t, "volume send 6\nanswer\n")
+	assert.InDelta(t, 0.4, atTandem, 0.01)
 	_, atTandem, atPSAP := whistle(t, "mute\nvolume -6 dB\nanswer\n")
 	assert.Less(t, atTandem, float32(0.01))
-	assert.InDelta(t, 0.1, atPSAP, 0.005)
-	_, atTandem, _ = whistle(t, "volume send 6\nanswer\n")
-	assert.InDelta(t, 0.4, atTandem, 0.01)
+	assert.InDelta(t, 0.5, atPSAP/usual, 0.02)
 }
 
 func TestACallerOnHoldHearsNothing(t *testing.T) {
