@@ -19,9 +19,9 @@ type call struct {
 	number int
 	caller Port
 	office Office
-	// service and ani are kept for every transfer of the call.
-	service Service
-	ani     string
+	// service, ani and pani are kept for every transfer of the call.
+	service   Service
+	ani, pani string
 
 	answered, callerGone bool
 	// control is the party that can transfer and disconnect. It is nil only while
@@ -38,6 +38,7 @@ type leg struct {
 	// psaps are those that may take the leg, best first.
 	psaps            []*PSAP
 	tried            []Port
+	triedAtNight     []*PSAP // those whose night number has been called
 	answered, onHook bool
 }
 
@@ -96,6 +97,9 @@ func (r *Router) legEnded(c *call, l *leg, outcome cama.Outcome) {
 		why := fmt.Sprintf("%v did not take the call (%s)", l.port, outcome)
 		if t.maintenance = outcome == cama.NoWink; t.maintenance {
 			why = fmt.Sprintf("%v gave no wink, and goes on the maintenance list", l.port)
+		}
+		if p := l.psap; p != nil && p.Overflows && outcome == cama.FarEndBusy {
+			l.psaps = append(slices.DeleteFunc(l.psaps, func(other *PSAP) bool { return other == p }), p)
 		}
 		r.act(c, l.port, "", why)
 		if r.hunt(c, l) {

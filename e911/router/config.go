@@ -46,7 +46,10 @@ type Office struct {
 	AreaCode string
 	// Default serves the calls that have no number, or no route.
 	Default Service
-	Source  string
+	// SteadyDefault keeps the display steady for a caller who has a number but no route.
+	// It otherwise flashes (Table 3, note 3).
+	SteadyDefault bool
+	Source        string
 }
 
 // A Service lists the agencies that serve a place. It is what a tandem stores
@@ -81,6 +84,14 @@ type PSAP struct {
 	// may back each other up.
 	Alternate string
 	Status    Status
+	// NightNumber, if set, is the ten digits to which its calls go in night service,
+	// ahead of the alternate (NENA 04-003 section 2.9). It need not be a PSAP's.
+	NightNumber string
+	// NoANI is for a PSAP without ANI display. Its trunks' machines need the same setting.
+	NoANI bool
+	// Overflows is for a PSAP that turns away the calls that it cannot queue. Such a call
+	// goes to the alternates before the PSAP's other trunks are tried.
+	Overflows bool
 	// Fixed holds this PSAP's destinations for the codes *20 to *99.
 	Fixed  map[string]string
 	Source string
@@ -171,6 +182,8 @@ func (r *Router) checkPSAP(p *PSAP) error {
 		return fmt.Errorf("the number %q is not ten digits", p.Number)
 	case p.Number != "" && r.psapAt(p.Number) != p:
 		return fmt.Errorf("the number %s is already used at %s", p.Number, r.psapAt(p.Number).Source)
+	case p.NightNumber != "" && (!isDigits(p.NightNumber, fullDigits) || p.NightNumber == p.Number):
+		return fmt.Errorf("the night number %q is not ten digits, or is the PSAP's own", p.NightNumber)
 	case p.Alternate != "" && r.psap(p.Alternate) == nil:
 		return fmt.Errorf("there is no PSAP %q to be the alternate", p.Alternate)
 	}

@@ -50,8 +50,9 @@ type rig struct {
 	machines map[router.Port]*cama.Machine
 	// up holds the ports that the tandem has off-hook, and sent their last spill,
 	// tone or dialled number.
-	up   map[router.Port]bool
-	sent map[router.Port]string
+	up     map[router.Port]bool
+	sent   map[router.Port]string
+	spills map[router.Port][]string // all that each was sent
 }
 
 func newRig(t *testing.T, changes ...func(*router.Config)) *rig {
@@ -62,6 +63,7 @@ func newRig(t *testing.T, changes ...func(*router.Config)) *rig {
 	tandem, err := router.New(cfg)
 	require.NoError(t, err)
 	r := &rig{Router: tandem, t: t, machines: map[router.Port]*cama.Machine{}, up: map[router.Port]bool{}, sent: map[router.Port]string{}}
+	r.spills = map[router.Port][]string{}
 	add := func(group string, n int, c cama.Config) {
 		c.AreaCodes = cfg.AreaCodes
 		for i := range n {
@@ -72,8 +74,13 @@ func newRig(t *testing.T, changes ...func(*router.Config)) *rig {
 		}
 	}
 	add("Central", 3, cama.DefaultConfig(cama.Office, cama.Terminating))
+	for _, o := range cfg.Offices[1:] { // each is named for its kind of trunk
+		add(o.Name, o.Trunks, cama.DefaultConfig(cama.Trunk(o.Name), cama.Terminating))
+	}
 	for _, p := range cfg.PSAPs {
-		add(p.Name, p.Trunks, cama.DefaultConfig(p.Trunk, cama.Originating))
+		c := cama.DefaultConfig(p.Trunk, cama.Originating)
+		c.NoANI = p.NoANI
+		add(p.Name, p.Trunks, c)
 	}
 	return r
 }
@@ -88,6 +95,7 @@ func (r *rig) give(port router.Port, in cama.Input) {
 			r.up[port] = a.OffHook
 		case cama.SendSpill:
 			r.sent[port], sending = a.Signals.String(), true
+			r.spills[port] = append(r.spills[port], r.sent[port])
 		case cama.SendTone:
 			r.sent[port] = a.Name
 		case cama.Report:

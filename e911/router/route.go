@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,13 +17,34 @@ func (r *Router) arrive(from Port, heard cama.Call) {
 	office := r.offices[from.Group]
 	c := r.open(from, office)
 	why := fmt.Sprintf("there is no number to route on: default routing, as 911-0%s,", office.Code)
+	what, number := "number", ""
 	if heard.ANI.Good() {
-		c.ani, why = complete(heard.ANI.Number, office.AreaCode), "the number has no route: default routing"
-		if route, ok := r.route(c.ani); ok {
-			c.service, why = route.Service, "selective routing by "+route.basis()
+		c.ani = complete(heard.ANI.Number, office.AreaCode)
+		number = c.ani
+	}
+	// A wireless caller's own number says nothing of where the caller is.
+	if c.pani = complete(r.pseudoANI(heard), office.AreaCode); c.pani != "" {
+		what, number = "pANI", c.pani
+	}
+	if route, ok := r.route(number); ok {
+		c.service, why = route.Service, "selective routing by "+route.basis()
+		if c.pani != "" {
+			why += " of the pANI"
 		}
+	} else if number != "" {
+		c.service.Flashing = c.service.Flashing || !office.SteadyDefault
+		why = fmt.Sprintf("the %s has no route: default routing", what)
 	}
 	r.offer(c, why)
+}
+
+// pseudoANI returns a call's pANI, or "". Feature Group D carries it in place of 911.
+func (r *Router) pseudoANI(heard cama.Call) string {
+	isNumber := isDigits(heard.Called, localDigits) || isDigits(heard.Called, fullDigits)
+	if heard.Trunk == cama.FGD && isNumber && r.psapAt(heard.Called) == nil {
+		return heard.Called
+	}
+	return heard.PseudoANI
 }
 
 // DialIn starts an anonymous call: someone has dialled a PSAP's own ten digits
@@ -87,12 +109,40 @@ func complete(number, areaCode string) string {
 // new. That is what keeps PSAPs that back each other up from making a loop.
 func (r *Router) withAlternates(psaps []*PSAP, name string) []*PSAP {
 	var chain []*PSAP
-	for p := r.psap(name); p != nil && !slices.Contains(chain, p); p = r.psap(p.Alternate) {
+	for p := r.psap(name); p != nil && !slices.Contains(chain, p); p = r.standIn(p) {
 		if chain = append(chain, p); !slices.Contains(psaps, p) {
 			psaps = append(psaps, p)
 		}
 	}
 	return psaps
+}
+
+// standIn returns the PSAP that takes the calls that p cannot, or nil.
+func (r *Router) standIn(p *PSAP) *PSAP {
+	return cmp.Or(r.nightPSAP(p), r.psap(p.Alternate))
+}
+
+// nightPSAP returns the PSAP whose number is p's night number, if that is in force.
+func (r *Router) nightPSAP(p *PSAP) *PSAP {
+	if p.Status != NightService || p.NightNumber == "" {
+		return nil
+	}
+	return r.psapAt(p.NightNumber)
+}
+
+// forwardsToLine tells whether a PSAP's calls now go to an ordinary line.
+func (r *Router) forwardsToLine(p *PSAP) bool {
+	return p.Status == NightService && p.NightNumber != "" && r.nightPSAP(p) == nil
+}
+
+// callLine places a leg on an ordinary line.
+func (r *Router) callLine(c *call, l *leg, number, reason string) {
+	l.port, l.psap = r.openLine(), nil
+	r.trunks[l.port].call = c
+	r.do(c, l.port, cama.Command{Op: cama.Place, Address: cama.Address{Called: number}}, reason)
+	if l == c.control {
+		r.act(c, l.port, cama.HandOver, "")
+	}
 }
 
 // lastResorts appends every PSAP that may take a caller who has nobody else.
@@ -104,6 +154,12 @@ func (r *Router) lastResorts(c *call, psaps []*PSAP) []*PSAP {
 func (r *Router) hunt(c *call, l *leg) bool {
 	var passed []string
 	for _, p := range l.psaps {
+		if r.forwardsToLine(p) && !slices.Contains(l.triedAtNight, p) {
+			l.triedAtNight = append(l.triedAtNight, p)
+			passed = append(passed, p.Name+" is on night service")
+			r.callLine(c, l, p.NightNumber, strings.Join(passed, ", ")+": the call is forwarded to "+p.NightNumber)
+			return true
+		}
 		port, obstacle := r.freeTrunk(p, l.tried)
 		if obstacle != "" {
 			passed = append(passed, p.Name+" "+obstacle)
@@ -141,7 +197,7 @@ func (r *Router) freeTrunk(p *PSAP, tried []Port) (port Port, obstacle string) {
 		port = Port{p.Name, i + 1}
 		switch t := r.trunks[port]; {
 		case t.maintenance:
-		case t.state == cama.Idle && !t.claimed && t.call == nil && !slices.Contains(tried, port):
+		case t.idle() && !slices.Contains(tried, port):
 			return port, ""
 		default:
 			obstacle = "has all trunks busy"
@@ -154,10 +210,20 @@ func (r *Router) freeTrunk(p *PSAP, tried []Port) (port Port, obstacle string) {
 // PSAP of a call unless its trunk cannot carry it.
 func (r *Router) address(c *call, p *PSAP) (a cama.Address, reason string) {
 	a = cama.Address{ANI: c.ani, Flashing: c.service.Flashing}
+	switch {
+	case c.pani == "":
+	case p.Trunk == cama.EMF:
+		a.PseudoANI = c.pani
+	case !p.NoANI:
+		a.ANI, reason = c.pani, "the trunk carries one number, so the pANI is sent in place of the caller's"
+	}
 	if _, err := (cama.Format{Trunk: p.Trunk, AreaCodes: r.areaCodes}).Build(a); err != nil {
 		// Seven digits under another area code's NPD would be someone else's address.
-		a.ANI = c.office.noANI()
-		reason = fmt.Sprintf("911-0%s is sent in place of %s: %v", c.office.Code, c.ani, err)
+		reason = fmt.Sprintf("911-0%s is sent in place of %s: %v", c.office.Code, a.ANI, err)
+		a.ANI, a.PseudoANI = c.office.noANI(), ""
+	}
+	if p.NoANI {
+		reason = p.Name + " has no ANI display, so the trunk is cut through with no number"
 	}
 	return a, reason
 }
@@ -200,9 +266,7 @@ func (r *Router) transfer(c *call, code string) {
 	r.act(c, from.port, cama.AcceptTransfer, fmt.Sprintf("%s is a %s transfer to %s", code, cama.Transfer{Code: code}.Kind(), to))
 	c.added = new(leg)
 	if psap == nil {
-		c.added.port = r.openLine()
-		r.trunks[c.added.port].call = c
-		r.do(c, c.added.port, cama.Command{Op: cama.Place, Address: cama.Address{Called: to}}, "")
+		r.callLine(c, c.added, to, "")
 		return
 	}
 	c.added.psaps = slices.DeleteFunc(r.withAlternates(nil, to), func(p *PSAP) bool { return p == from.psap })

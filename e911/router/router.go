@@ -2,7 +2,8 @@
 // end offices and private branch exchanges (PBX), and passes each to a public
 // safety answering point (PSAP). It follows Ameritech AM-TR-TMO-000073 sections 2
 // and 3.2. It covers selective, default and alternate routing, anonymous calls,
-// transfers, and what happens when one of two or three parties hangs up.
+// night service, test calls, transfers, and what happens when one of two or three
+// parties hangs up.
 //
 // A [Router] stands between the cama machines of the tandem's trunks. Like them,
 // it does no input or output and reads no clock. It takes what each machine
@@ -11,9 +12,9 @@
 // originating ends.
 //
 // A call rings for as long as the caller waits. Conference circuits, which
-// transfers need, never run out. A wireless call's routing number, the pseudo
-// automatic number identification (pANI), is not passed on. This is lab and test
-// software, not certified for live emergency service.
+// transfers need, never run out. A wireless call is routed by its pseudo automatic
+// number identification (pANI), which is passed on. This is lab and test software,
+// not certified for live emergency service.
 package router
 
 import (
@@ -25,8 +26,8 @@ import (
 )
 
 // A Port is one trunk of an [Office] or a [PSAP], counted from 1. A Port with no
-// Group is an ordinary telephone line. The router opens one to transfer a call to
-// a number that is not a PSAP's, and for a caller who comes in through
+// Group is an ordinary telephone line. The router opens one to transfer or forward a call
+// to a number that is not a PSAP's, and for a caller who comes in through
 // [Router.DialIn].
 type Port struct {
 	Group  string
@@ -41,11 +42,13 @@ func (p Port) String() string {
 }
 
 // An Action is a command for the machine at a port, the reason for it, or both. An
-// ordinary line that the router opens for a transfer gets only [cama.Place] (with
-// the number in Address.Called), [cama.HandOver] and [cama.HangUp]. A caller's
-// ordinary line gets only [cama.Answer] and [cama.HangUp].
+// ordinary line that the router calls gets only [cama.Place] (with the number in
+// Address.Called), [cama.HandOver] and [cama.HangUp]. In night service, HandOver
+// follows Place at once. A caller's ordinary line gets only [cama.Answer] and
+// [cama.HangUp].
 type Action struct {
-	// Call numbers the calls from 1, and Caller is where this one came in.
+	// Call numbers the calls from 1, and Caller is where this one came in. A test
+	// call has none.
 	Call   int
 	Caller Port
 	Port   Port
@@ -83,7 +86,11 @@ type trunk struct {
 	claimed bool
 	// maintenance is set for a trunk that gave no wink.
 	maintenance bool
+	// test is the test call on the trunk, if there is one.
+	test *call
 }
+
+func (t *trunk) idle() bool { return t.state == cama.Idle && !t.claimed && t.call == nil }
 
 // New returns an idle router, or says all that is wrong with cfg.
 func New(cfg Config) (*Router, error) {
@@ -114,7 +121,9 @@ func (r *Router) Step(actions []Action, now time.Duration, from Port, event cama
 			}
 		case cama.Call:
 			t.claimed = false
-			if !incoming && t.call != nil { // it was found busy, and never seized
+			if t.test != nil {
+				r.testEnded(from, t, ev.Outcome)
+			} else if !incoming && t.call != nil { // it was found busy, and never seized
 				r.legEnded(t.call, t.call.leg(from), ev.Outcome)
 			}
 		}
@@ -238,7 +247,7 @@ func (r *Router) psapReported(from Port, t *trunk, report cama.Report) {
 	c := t.call
 	if c == nil {
 		// A Place that was taken back while it waited ends with no cama.Call.
-		t.claimed = t.claimed && report.State != cama.Idle && report.State != cama.Blocked
+		t.claimed = t.test != nil || t.claimed && report.State != cama.Idle && report.State != cama.Blocked
 		return
 	}
 	l := c.leg(from)

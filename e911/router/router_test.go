@@ -22,10 +22,10 @@ func TestSelectiveAndDefaultRouting(t *testing.T) {
 		"last of a group":    {"KP 03125550149 ST", fire, "KP 05550149 ST"},
 		"office code":        {"KP 05550150 ST", county, "KP 403125550150 STP"},
 		"NPD and flashing":   {"KP 07085550142 ST", police, "KP 55550142 ST"},
-		"no route":           {"KP 07085550199 ST", police, "KP 15550199 ST"},
+		"no route":           {"KP 07085550199 ST", police, "KP 55550199 ST"},
 		"no ANI":             {"KP 2 ST", police, "KP 09110555 ST"},
 		"distorted ANI":      {"KP 0555014 ST", police, "KP 09110555 ST"},
-		"area without a NPD": {"KP 04045550142 ST", police, "KP 09110555 ST"},
+		"area without a NPD": {"KP 04045550142 ST", police, "KP 49110555 ST"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
