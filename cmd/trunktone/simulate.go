@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -15,12 +16,15 @@ import (
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/town"
 	"github.com/trunktone/trunktone/e911/cdr"
+	"github.com/trunktone/trunktone/e911/psap"
 	"github.com/trunktone/trunktone/internal/plain"
 )
 
 type simulateFlags struct {
 	json                         bool
 	record, cdr, write, encoding string
+	positions                    int
+	distribution                 string
 }
 
 const builtInTown = `Someone at the town library dials 911. The library's phone system (PBX) passes the
@@ -44,6 +48,7 @@ tables out with --write, edit them, and name their folder.
 The exit status is 1 if the network lost a call.`,
 		Example: `  trunktone simulate
   trunktone simulate --record trunks --cdr calls.jsonl
+  trunktone simulate --positions 4 --distribution acd
   trunktone simulate --write mytown && trunktone simulate mytown`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -67,6 +72,9 @@ The exit status is 1 if the network lost a call.`,
 	f.StringVar(&flags.record, "record", "", "save each trunk that was used, as audio and an A/B log, in this `folder`")
 	f.StringVar(&flags.cdr, "cdr", "", "append the PSAPs' call records to this `file`")
 	f.StringVar(&flags.write, "write", "", "write the built-in town's tables into this `folder`, and stop")
+	f.IntVar(&flags.positions, "positions", 0, "give every PSAP `N` positions that share its calls (default as psaps.csv says)")
+	f.StringVar(&flags.distribution, "distribution", "", "`method` by which every PSAP shares its calls: hunt, acd or key")
+	completeWith(cmd, "distribution", town.Methods()...)
 	addEncodingFlag(cmd, &flags.encoding)
 	return cmd
 }
@@ -83,10 +91,18 @@ func townFiles(cmd *cobra.Command, args []string, encoding string) town.Files {
 }
 
 func (flags simulateFlags) run(cmd *cobra.Command, args []string) error {
+	method := strings.ToLower(flags.distribution)
+	switch {
+	case cmd.Flags().Changed("positions") && (flags.positions < 1 || flags.positions > town.MaxPositions):
+		return usageError(cmd, fmt.Errorf("--positions must be from 1 to %d", town.MaxPositions))
+	case method != "" && !slices.Contains(town.Methods(), method):
+		return usageError(cmd, fmt.Errorf("--distribution is %s, not %q", plain.List(town.Methods(), "or"), flags.distribution))
+	}
 	t, err := town.Read(townFiles(cmd, args, flags.encoding))
 	if err != nil {
 		return err
 	}
+	t.ShareCalls(flags.positions, psap.Method(method))
 	out := cmd.OutOrStdout()
 	opts := town.Options{KeepAudio: flags.record != "", Tell: storyText(out, t)}
 	if flags.json {
@@ -194,7 +210,7 @@ func storyText(w io.Writer, t *town.Town) func(town.Event) error {
 			headed = true
 			line("seconds", "call", "who", "what")
 		}
-		line(fmt.Sprintf("%.2f", e.At.Seconds()), fmt.Sprint(e.Call), e.Who, e.Message)
+		line(fmt.Sprintf("%.2f", e.At.Seconds()), strings.TrimPrefix(fmt.Sprint(e.Call), "0"), e.Who, e.Message)
 		for _, shown := range e.Lines {
 			line("", "", "", "  | "+shown)
 		}
@@ -206,16 +222,18 @@ func storyText(w io.Writer, t *town.Town) func(town.Event) error {
 func storyJSON(w io.Writer) func(town.Event) error {
 	return func(e town.Event) error {
 		return json.NewEncoder(w).Encode(struct {
-			Type    string   `json:"type"`
-			Start   float64  `json:"start"`
-			Call    int      `json:"call"`
-			Who     string   `json:"who"`
-			Message string   `json:"message"`
-			Trunk   string   `json:"trunk,omitempty"`
-			Signals string   `json:"signals,omitempty"`
-			Number  string   `json:"number,omitempty"`
-			Text    string   `json:"text,omitempty"`
-			Lines   []string `json:"lines,omitempty"`
-		}{e.Kind, float64(e.At.Milliseconds()) / 1000, e.Call, e.Who, e.Message, e.Trunk, e.Signals, e.Number, e.Text, e.Lines})
+			Type     string   `json:"type"`
+			Start    float64  `json:"start"`
+			Call     int      `json:"call"`
+			Who      string   `json:"who"`
+			Message  string   `json:"message"`
+			Trunk    string   `json:"trunk,omitempty"`
+			Signals  string   `json:"signals,omitempty"`
+			Number   string   `json:"number,omitempty"`
+			Text     string   `json:"text,omitempty"`
+			Lines    []string `json:"lines,omitempty"`
+			Event    string   `json:"event,omitempty"`
+			Position int      `json:"position,omitempty"`
+		}{e.Kind, float64(e.At.Milliseconds()) / 1000, e.Call, e.Who, e.Message, e.Trunk, e.Signals, e.Number, e.Text, e.Lines, e.Name, e.Position})
 	}
 }

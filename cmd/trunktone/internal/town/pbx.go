@@ -68,7 +68,7 @@ func (r *run) huntPBX(p *party, call *esa.Call) hunt {
 			Kind: "route", Who: pbxName, Trunk: n.Trunk.String(),
 			Message: fmt.Sprintf("dials %s on ordinary line %v to the %s office, which is not told who is calling", n.Called, n.Trunk, lines.office),
 		})
-		p.pbxLine, atOffice = n.Trunk, r.huntOffice(lines.office, lines.number)
+		p.pbxLine, atOffice = n.Trunk, r.huntOffice(lines.office, cama.Address{ANI: lines.number})
 		return atOffice()
 	}
 }
@@ -80,7 +80,7 @@ func (r *run) pbxTrunk(t esa.Trunk) *trunk {
 // freeAtPBX tells whether one of the PBX's trunks or ordinary lines can take a call.
 func (r *run) freeAtPBX(candidate esa.Trunk) bool {
 	if _, ordinary := r.overflow[candidate.Route]; !ordinary {
-		return r.pbxTrunk(candidate).free()
+		return r.pbxTrunk(candidate).available()
 	}
 	return !slices.ContainsFunc(r.trunks, func(t *trunk) bool {
 		return t.party != nil && t.party == t.party.caller && !t.party.released && t.party.pbxLine == candidate

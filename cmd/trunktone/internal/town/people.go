@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/trunktone/trunktone/baudot"
 	"github.com/trunktone/trunktone/dtmf"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/esa"
@@ -14,7 +13,7 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// This file is the scripts of callers and call takers.
+// This file is the scripts of callers, and of those at ordinary numbers.
 
 // How long people take.
 const (
@@ -23,10 +22,12 @@ const (
 	talkTime  = 2 * time.Second
 	// patience is how long a call taker waits for the far end to do its part.
 	patience = 30 * time.Second
+	// longestWait is how long a caller waits for a position. It also bounds a talk and a hold.
+	longestWait = 10 * time.Minute
 )
 
-// A story is a call in progress. TTY and Transfers shrink as they are used, and
-// PSAPLeaves and AddedLeaves go to the first party that they fit.
+// A story is a call in progress. TTY, Talk, Hold and Transfers are used up as they are
+// played, and PSAPLeaves and AddedLeaves go to the first party that they fit.
 type story struct {
 	Call
 	number int
@@ -49,8 +50,7 @@ type party struct {
 	released bool
 	outcome  cama.Outcome
 	typed    bool
-	// transfer is how the latest has gone, which a call taker can hear.
-	transfer cama.TransferResult
+	taker
 }
 
 // over tells whether a party's call has ended, or is due to.
@@ -66,14 +66,6 @@ func (r *run) wait(p *party, most time.Duration, ready func() bool) bool {
 
 func (r *run) pause(p *party, d time.Duration) bool { return r.wait(p, d, nil) }
 
-func (p *party) do(op cama.Op, text string) {
-	p.trunk.Lines[p.trunk.person].Do(cama.Command{Op: op, Text: text})
-}
-
-func (p *party) in(state cama.State) func() bool {
-	return func() bool { return p.trunk.Lines[p.trunk.person].State() == state }
-}
-
 // take returns the time at which to leave that a story has set, once.
 func (s *story) take(after *time.Duration) (at time.Duration) {
 	if *after > 0 {
@@ -86,8 +78,12 @@ func (r *run) hangUp(p *party) {
 	if !p.released {
 		p.released = true
 		r.say(p, "hang-up", "hangs up")
-		if p.trunk != nil {
-			p.do(cama.HangUp, "")
+		switch {
+		case p.trunk == nil:
+		case p.trunk.psap != nil:
+			r.release(p)
+		default:
+			p.trunk.fromPerson(cama.Command{Op: cama.HangUp})
 		}
 	}
 }
@@ -97,6 +93,10 @@ func (r *run) startCaller(s *story) {
 	s.caller = p
 	r.start(func(await await) {
 		p.await = await
+		if s.Test.Group != "" {
+			r.testTrunk(p)
+			return
+		}
 		if s.Station == "" && s.Office == "" {
 			r.dialIn(p)
 			return
@@ -138,12 +138,6 @@ func (r *run) lose(p *party, message string) {
 
 // A hunt returns the next trunk for a call, or nil, and what to send on it.
 type hunt func() (*trunk, cama.Address)
-
-// free tells whether a call can be placed on a trunk. At the start of a run it
-// waits there for a moment, while the line comes up.
-func (t *trunk) free() bool {
-	return t.party == nil && len(t.Hooks[near]) == 1 || (t.party == nil || t.party.released) && t.Lines[near].State() == cama.Idle
-}
 
 // dial returns the way to find a trunk, if the call is an emergency call.
 func (r *run) dial(p *party) (hunt, bool) {
@@ -190,15 +184,18 @@ func (r *run) dialOffice(p *party) hunt {
 		line = phone(p.Number)
 	}
 	r.say(p, "dial", fmt.Sprintf("%s, at the %s office, dials %s", line, p.Office, p.Dials))
-	return r.huntOffice(p.Office, p.Number)
+	address := cama.Address{ANI: p.Number, PseudoANI: p.PseudoANI}
+	if r.byPort[router.Port{Group: p.Office, Member: 1}].kind == cama.FGD {
+		address.Called, address.PseudoANI = p.PseudoANI, "" // it takes the place of 911
+	}
+	return r.huntOffice(p.Office, address)
 }
 
-func (r *run) huntOffice(office, ani string) hunt {
-	address := cama.Address{ANI: ani}
+func (r *run) huntOffice(office string, address cama.Address) hunt {
 	var tried []*trunk
 	return func() (*trunk, cama.Address) {
 		for _, t := range r.trunks {
-			if t.port.Group == office && t.free() && !slices.Contains(tried, t) {
+			if t.port.Group == office && t.available() && !slices.Contains(tried, t) {
 				tried = append(tried, t)
 				return t, address
 			}
@@ -217,82 +214,20 @@ func (r *run) seize(p *party, next hunt) bool {
 		return false
 	}
 	p.trunk, t.party, t.story = t, p, p.story
-	t.Lines[near].Do(cama.Command{Op: cama.Place, Address: address})
+	t.fromPerson(cama.Command{Op: cama.Place, Address: address})
 	return true
 }
 
 // startParty runs the script of someone who is called.
 func (r *run) startParty(p *party, play func()) {
-	if p.added {
-		p.leaves = p.take(&p.AddedLeaves)
-	} else {
-		p.leaves = p.take(&p.PSAPLeaves)
-	}
 	r.start(func(await await) {
-		p.await = await
+		if p.await = await; p.added {
+			p.leaves = p.take(&p.AddedLeaves)
+		} else {
+			p.leaves = p.take(&p.PSAPLeaves)
+		}
 		play()
 	})
-}
-
-func (r *run) startCallTaker(p *party) {
-	r.startParty(p, func() {
-		defer r.hangUp(p)
-		if !r.wait(p, patience, p.in(cama.Ringing)) || !r.pause(p, ringTime) {
-			return
-		}
-		r.say(p, "answer", fmt.Sprint("answers at position ", p.trunk.port.Member))
-		p.do(cama.Answer, "")
-		p.answered = true
-		if !r.wait(p, patience, func() bool { return !p.added }) || !r.converse(p) {
-			return
-		}
-		for len(p.Transfers) > 0 {
-			if !r.transfer(p) {
-				return
-			}
-		}
-		r.finish(p)
-	})
-}
-
-// converse has the call taker and the caller type by turns.
-func (r *run) converse(taker *party) bool {
-	turns := taker.TTY
-	taker.TTY = nil
-	for i, text := range turns {
-		typist := []*party{taker, taker.caller}[i%2]
-		if text = baudot.Transliterate(text); text == "" {
-			continue
-		}
-		if !r.pause(taker, turnPause) || typist.released {
-			break
-		}
-		typist.typed = false
-		r.say(typist, "tty-sent", fmt.Sprintf("types %q on a text telephone", text))
-		typist.do(cama.SendTTY, text)
-		r.wait(taker, stuckAfter, func() bool { return typist.typed })
-	}
-	return r.pause(taker, talkTime)
-}
-
-// transfer dials the story's next code, and tells whether the call taker stays.
-func (r *run) transfer(p *party) bool {
-	code := p.Transfers[0]
-	p.Transfers, p.transfer = p.Transfers[1:], ""
-	r.say(p, "transfer", "flashes, and on hearing dial tone dials "+phone(code))
-	p.do(cama.StartTransfer, code)
-	settled := []cama.TransferResult{cama.TransferConnected, cama.TransferBusy, cama.TransferInvalid}
-	if !r.wait(p, patience, func() bool { return slices.Contains(settled, p.transfer) }) || !r.pause(p, talkTime) {
-		return false
-	}
-	if p.transfer == cama.TransferConnected && !p.Drop {
-		return false
-	}
-	if p.trunk.Lines[near].State() == cama.ThreeWay {
-		r.say(p, "transfer", "flashes to drop the added party")
-		p.do(cama.Flash, "")
-	}
-	return r.pause(p, 2*talkTime)
 }
 
 // finish lets the caller go.
@@ -308,6 +243,7 @@ func (r *run) startOutsideParty(p *party, line router.Port) {
 		if r.pause(p, ringTime) {
 			state = router.OnHook
 			r.say(p, "answer", "answers")
+			p.answered = true
 			r.obey(r.router.StepLine(nil, r.now, line, router.OffHook))
 			if r.wait(p, patience, func() bool { return !p.added }) && r.pause(p, talkTime) {
 				r.finish(p)

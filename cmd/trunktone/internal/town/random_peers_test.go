@@ -4,4 +4,4 @@ package town
 
 import "testing"
 
-func TestAThousandCallsWithRandomHangUps(t *testing.T) { playRandomCalls(t, 1000, 2) }
+func TestAThousandCallsWithRandomHangUps(t *testing.T) { playRandomCalls(t, 1000, 2, "") }

@@ -1,6 +1,7 @@
 package town
 
 import (
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cdr"
+	"github.com/trunktone/trunktone/e911/psap"
 )
 
 // callers pairs each kind of caller in the built-in town with what a PSAP must get.
@@ -29,9 +31,15 @@ var callers = []struct {
 }
 
 // playRandomCalls runs overlapping calls in which anyone may hang up at any time.
-func playRandomCalls(t *testing.T, n int, seed uint64) {
+// With a method, each PSAP has four positions, whose call takers hold calls, join them and
+// log off at random.
+func playRandomCalls(t *testing.T, n int, seed uint64, method psap.Method) {
+	const positions = 4
 	town, err := Read(Files{})
 	require.NoError(t, err)
+	if method != "" {
+		town.ShareCalls(positions, method)
+	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	sometime := func(odds float64, within time.Duration) time.Duration {
 		if random.Float64() >= odds {
@@ -52,6 +60,14 @@ func playRandomCalls(t *testing.T, n int, seed uint64) {
 			c.TTY = []string{"GA", "HELP"}
 		}
 		c.CallerLeaves, c.PSAPLeaves, c.AddedLeaves = sometime(0.6, 25*time.Second), sometime(0.3, 25*time.Second), sometime(0.5, 25*time.Second)
+		if method != "" {
+			c.Hold = sometime(0.3, 10*time.Second)
+			away := shiftChange{at: at, psap: random.IntN(len(town.psaps)), position: 1 + random.IntN(positions)}
+			back, odd := away, away
+			away.op, back.op, odd.op = psap.LogOff, psap.LogOn, []psap.Op{psap.Join, psap.Monitor}[random.IntN(2)]
+			back.at, odd.at, odd.position = at+2*time.Minute, at+sometime(1, 15*time.Second), 1+random.IntN(positions)
+			town.shifts = append(town.shifts, away, back, odd)
+		}
 		town.Calls = append(town.Calls, c)
 	}
 
@@ -62,6 +78,10 @@ func playRandomCalls(t *testing.T, n int, seed uint64) {
 		Tell: func(e Event) error {
 			call = e.Call
 			counts[e.Message]++
+			counts[e.Name]++
+			if e.Kind == "location" && !strings.Contains(strings.Join(e.Lines, " "), callers[who[call-1]].address) {
+				return fmt.Errorf("call %d is shown with %q", call, e.Lines)
+			}
 			return nil
 		},
 		Record: func(r cdr.Record) error {
@@ -103,8 +123,20 @@ func playRandomCalls(t *testing.T, n int, seed uint64) {
 	}
 	require.Greater(t, result.Reached, n/2)
 	require.LessOrEqual(t, counts["is cut off without an answer"], counts["no PSAP can take the call"], "the tandem lost a call")
+	if method != "" {
+		require.Positive(t, counts["hold"]*counts["log-off"])
+		t.Logf("%d holds, %d log-offs, %d joined, %d queued, %d abandoned", counts["hold"], counts["log-off"], counts["barge-in"], counts["queued"], counts["abandoned"])
+	}
 	t.Logf("%d calls in %v: %d reached a PSAP, with %d records; %d found no trunk free, and %d no PSAP",
 		n, result.Length, result.Reached, result.Records, counts["finds no trunk free"], counts["no PSAP can take the call"])
 }
 
-func TestRandomHangUps(t *testing.T) { playRandomCalls(t, 30, 1) }
+func TestRandomHangUps(t *testing.T) { playRandomCalls(t, 30, 1, "") }
+
+func TestRandomCallsOverFourPositions(t *testing.T) {
+	for i, method := range Methods() {
+		t.Run(method, func(t *testing.T) { playRandomCalls(t, *trialCalls, uint64(3+i), psap.Method(method)) })
+	}
+}
+
+var trialCalls = flag.Int("calls", 15, "how many calls TestRandomCallsOverFourPositions plays with each method")

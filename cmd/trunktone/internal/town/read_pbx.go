@@ -137,8 +137,13 @@ func (t *reader) destination(r *row, column string) string {
 
 var groupColumns = []table.Column{needed("name"), optional("kind"), optional("trunks"), optional("dead")}
 
-func (r *row) group(kinds ...string) group {
-	g := group{name: r.text("name"), kind: cama.Trunk(kinds[r.choice("kind", kinds...)]), trunks: r.count("trunks", 2, 1, maxTrunks)}
+func (r *row) group(kinds []kind) group {
+	var names []string
+	for _, k := range kinds {
+		names = append(names, k.name)
+	}
+	g := group{name: r.text("name"), signalling: kinds[r.choice("kind", names...)], trunks: r.count("trunks", 2, 1, maxTrunks)}
+	g.kind = g.signalling.carries
 	r.unique("name", strings.ToLower(g.name))
 	for _, item := range r.list("dead") {
 		member, err := strconv.Atoi(item)
@@ -157,11 +162,11 @@ func (t *reader) readTrunks(whole bool) {
 	}
 	var routes []esa.Route
 	t.read(sheet{trunksFile, !whole, columns}, func(r *row) {
-		g := r.group(string(cama.PBX), string(cama.Office))
+		g := r.group(officeKinds())
 		t.offices = append(t.offices, g)
 		t.tandem.Offices = append(t.tandem.Offices, router.Office{
 			Name: g.name, Trunks: g.trunks, Code: r.digits("office code", 3), AreaCode: r.digits("area code", 3),
-			Default: t.service(r, "default psap"), Source: r.source,
+			Default: t.service(r, "default psap"), SteadyDefault: !r.yes("flashing", true), Source: r.source,
 		})
 		if g.kind == cama.PBX {
 			routes = append(routes, esa.Route{Name: g.name, AccessCode: r.code("access code"), Trunks: g.trunks})

@@ -34,6 +34,7 @@ func Read(files Files) (*Town, error) {
 	if len(t.faults) == 0 { // or the faults of these would only be echoes
 		t.readTransfers()
 		t.readCalls()
+		t.readPositions()
 		if _, err := router.New(t.tandem); err != nil {
 			t.faults = append(t.faults, err)
 		}
@@ -42,21 +43,6 @@ func Read(files Files) (*Town, error) {
 		return nil, t.err()
 	}
 	return &t.Town, nil
-}
-
-func (t *reader) readPSAPs() {
-	columns := append([]table.Column{optional("number"), optional("alternate"), optional("status")}, groupColumns...)
-	t.read(sheet{psapsFile, false, columns}, func(r *row) {
-		g := r.group(string(cama.PSAP), string(cama.EMF))
-		t.psaps = append(t.psaps, g)
-		t.tandem.PSAPs = append(t.tandem.PSAPs, router.PSAP{
-			Name: g.name, Trunk: g.kind, Trunks: g.trunks, Number: t.withAreaCode(r, "number"), Alternate: r.Text("alternate"),
-			Status: router.Status(r.choice("status", "open", "night", "failed")), Fixed: map[string]string{}, Source: r.source,
-		})
-	})
-	for i, p := range t.tandem.PSAPs {
-		t.tandem.PSAPs[i].Alternate = spelling(t.psaps, p.Alternate)
-	}
 }
 
 // withAreaCode returns a number as ten digits. Seven will do in a town of one
@@ -102,17 +88,14 @@ func (t *reader) readRoutes() {
 }
 
 func (t *reader) readTransfers() {
-	named := func(name string) int {
-		return slices.IndexFunc(t.psaps, func(g group) bool { return strings.EqualFold(g.name, name) })
-	}
 	t.read(sheet{transfersFile, true, []table.Column{needed("psap"), needed("code"), needed("to")}}, func(r *row) {
-		from, code, to := named(r.Text("psap")), "*"+strings.TrimPrefix(r.Text("code"), "*"), t.destination(r, "to")
+		from, code, to := t.psapNamed(r.Text("psap")), "*"+strings.TrimPrefix(r.Text("code"), "*"), t.destination(r, "to")
 		switch {
 		case from < 0:
 			r.fail("psap", "is not in %s", psapsFile)
 		case cama.Transfer{Code: code}.Kind() != "fixed":
 			r.fail("code", "must be from *20 to *99")
-		case named(to) < 0 && cama.Transfer{Code: to}.Kind() != "manual":
+		case t.psapNamed(to) < 0 && cama.Transfer{Code: to}.Kind() != "manual":
 			r.fail("to", "is neither in %s nor a number of 7 or 10 digits", psapsFile)
 		default:
 			r.unique("code", fmt.Sprint(from, code))
@@ -155,16 +138,25 @@ func (t *reader) readCalls() {
 	t.read(sheet{callsFile, false, []table.Column{
 		{Name: "start", NoHash: true}, needed("from"), optional("dials"), optional("ani"), optional("tty"), optional("transfer"), optional("drop"),
 		optional("caller leaves"), optional("psap leaves"), optional("added leaves"),
-		optional("member", "console"),
+		optional("member", "console"), optional("pani"), optional("test"), optional("talk"), optional("hold"),
 	}}, func(r *row) {
 		c := Call{
 			Start: r.seconds("start"), Dials: r.digits("dials"), Number: r.digits("ani"), Drop: r.yes("drop", false),
 			CallerLeaves: r.seconds("caller leaves"), PSAPLeaves: r.seconds("psap leaves"), AddedLeaves: r.seconds("added leaves"),
 		}
+		if r.Text("test") != "" {
+			t.Calls = append(t.Calls, Call{Start: c.Start, Test: t.testedTrunk(r)})
+			return
+		}
+		c.Talk, c.Hold = r.secondsUpTo("talk", longestWait), r.secondsUpTo("hold", longestWait)
 		if len(c.Dials) > maxDialed {
 			r.fail("dials", "is over %d digits", maxDialed)
 		}
 		t.caller(r, &c)
+		c.PseudoANI = r.digits("pani", localDigits, fullDigits)
+		if wireless := func(g group) bool { return g.name == c.Office && g.kind != cama.Office }; c.PseudoANI != "" && !slices.ContainsFunc(t.offices, wireless) {
+			r.fail("pani", "needs a call from an fgd or emf group in %s", trunksFile)
+		}
 		if text := r.Text("tty"); len(baudot.Transliterate(text)) > maxText {
 			r.fail("tty", "is over %d characters", maxText)
 		} else if text != "" && c.Station == "" && c.Office == "" {
@@ -199,7 +191,7 @@ func (t *reader) caller(r *row, c *Call) {
 	from := r.text("from")
 	digits, _ := table.Phone(from) // empty if it is a name
 	_, isStation := t.pbx.Station(digits)
-	office := slices.IndexFunc(t.offices, func(g group) bool { return g.kind == cama.Office && strings.EqualFold(g.name, from) })
+	office := slices.IndexFunc(t.offices, func(g group) bool { return g.kind != cama.PBX && strings.EqualFold(g.name, from) })
 	switch {
 	case isStation:
 		c.Station, c.Dials = digits, cmp.Or(c.Dials, t.pbxConfig.EmergencyNumber)
@@ -209,7 +201,9 @@ func (t *reader) caller(r *row, c *Call) {
 		}
 		return
 	case office >= 0:
-		c.Number = r.digits("ani", localDigits, fullDigits)
+		if c.Number = r.digits("ani", localDigits, fullDigits); len(c.Number) == localDigits && t.offices[office].kind == cama.EMF {
+			c.Number = t.tandem.Offices[office].AreaCode + c.Number
+		}
 	case len(digits) != localDigits && len(digits) != fullDigits:
 		r.fail("from", "is not an extension in %s, an office in %s or a phone number", t.stations, trunksFile)
 		return

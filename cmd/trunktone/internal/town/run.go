@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/trunktone/trunktone/cmd/trunktone/internal/callgen"
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/desk"
 	"github.com/trunktone/trunktone/e911/ali"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cdr"
@@ -71,11 +70,12 @@ type run struct {
 	result Result
 	err    error
 
-	now   time.Duration
-	clock atomic.Int64 // now, for the ALI server
+	now, latestStart time.Duration
+	clock            atomic.Int64 // now, for the ALI server
 
 	router  *router.Router
 	trunks  []*trunk
+	points  []*answeringPoint // in the order of Town.psaps
 	byPort  map[router.Port]*trunk
 	lines   map[router.Port]*party // the ordinary lines in use
 	stories map[int]*story         // by the router's number for the call
@@ -97,35 +97,53 @@ func (t *Town) Run(ctx context.Context, opts Options) (Result, error) {
 	if err := r.build(serving, &servers); err != nil {
 		return Result{}, err
 	}
-	calls := slices.Clone(t.Calls)
-	slices.SortStableFunc(calls, func(a, b Call) int { return cmp.Compare(a.Start, b.Start) })
-	for busy := time.Duration(0); len(calls) > 0 || r.now < busy+leadOut; r.step() {
-		for ; len(calls) > 0 && calls[0].Start <= r.now; calls = calls[1:] {
-			r.result.Calls++
-			r.startCaller(&story{Call: calls[0], number: r.result.Calls})
+	agenda := r.agenda()
+	for busy := time.Duration(0); len(agenda) > 0 || r.now < busy+leadOut; r.step() {
+		for ; len(agenda) > 0 && agenda[0].at <= r.now; agenda = agenda[1:] {
+			agenda[0].start()
+			r.latestStart = r.now
 		}
 		if !r.idle() {
 			busy = r.now
-		} else if len(calls) > 0 && r.now >= busy+leadOut && !r.KeepAudio {
-			r.skip((calls[0].Start - leadOut - r.now).Truncate(tick))
+		} else if len(agenda) > 0 && r.now >= busy+leadOut && !r.KeepAudio {
+			r.skip((agenda[0].at - leadOut - r.now).Truncate(tick))
 		}
-		if err := cmp.Or(r.err, ctx.Err(), r.overrun()); err != nil {
+		if err := cmp.Or(r.err, ctx.Err(), r.overrun(len(agenda) > 0)); err != nil {
 			return Result{}, err
 		}
 	}
 	r.result.Length = r.now
 	for _, t := range r.trunks {
-		if len(t.Hooks[near]) > 1 {
-			r.result.Trunks = append(r.result.Trunks, Recording{t.port.String(), t.kind, &t.Recording})
+		if recording, used := t.recording(); used {
+			r.result.Trunks = append(r.result.Trunks, recording)
 		}
 	}
 	return r.result, r.err
 }
 
+// A cue starts a script at a time.
+type cue struct {
+	at    time.Duration
+	start func()
+}
+
+// agenda returns the shift changes and the calls, in order of start.
+func (r *run) agenda() (cues []cue) {
+	for _, c := range r.shifts {
+		cues = append(cues, cue{c.at, func() { r.startShiftChange(c) }})
+	}
+	for _, c := range r.Calls {
+		cues = append(cues, cue{c.Start, func() {
+			r.result.Calls++
+			r.startCaller(&story{Call: c, number: r.result.Calls})
+		}})
+	}
+	slices.SortStableFunc(cues, func(a, b cue) int { return cmp.Compare(a.at, b.at) })
+	return cues
+}
+
 func (r *run) idle() bool {
-	return len(r.scripts) == 0 && r.router.Calls() == 0 && !slices.ContainsFunc(r.trunks, func(t *trunk) bool {
-		return t.Lines[near].State() != cama.Idle || t.Lines[far].State() != cama.Idle
-	})
+	return len(r.scripts) == 0 && r.router.Calls() == 0 && !slices.ContainsFunc(r.trunks, func(t *trunk) bool { return !t.idle() })
 }
 
 // skip passes over a time in which nothing happens.
@@ -135,20 +153,15 @@ func (r *run) skip(d time.Duration) {
 	}
 	r.now += d
 	for _, t := range r.trunks {
-		for _, line := range t.Lines {
-			line.Lose(nil, d, "idle")
-		}
+		t.skip(d)
 	}
 }
 
-func (r *run) overrun() error {
+func (r *run) overrun(moreToCome bool) error {
 	if r.KeepAudio && r.now*time.Duration(len(r.trunks)) > maxRecorded {
 		return fmt.Errorf("the story is too long to record: with %d trunks it can last %v", len(r.trunks), (maxRecorded / time.Duration(len(r.trunks))).Round(time.Second))
 	}
-	if r.now%stuckAfter != 0 || r.now == 0 {
-		return nil
-	}
-	if r.now > stuckAfter+slices.MaxFunc(r.Calls, func(a, b Call) int { return cmp.Compare(a.Start, b.Start) }).Start {
+	if !moreToCome && r.now > r.latestStart+stuckAfter {
 		return errors.New("the town is still not idle an hour after its last call began")
 	}
 	return nil
@@ -184,29 +197,16 @@ func (r *run) build(ctx context.Context, servers *sync.WaitGroup) (err error) {
 			_ = server.ServeConn(ctx, g.name, theirs) // a lost link shows as a failed request
 			_ = client.Close()
 		})
-		if err := r.addTrunks(g, client); err != nil {
+		a, err := newAnsweringPoint(g, client)
+		if err != nil {
+			return fmt.Errorf("%s: %w", g.name, err)
+		}
+		r.points = append(r.points, a)
+		if err := r.addTrunks(g, a); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (r *run) newDesk(t *trunk, client *ali.Client) *desk.Desk {
-	// The desk calls these from its goroutines, while the run waits for it.
-	return desk.New(desk.Config{
-		PSAP: t.port.Group, Position: t.port.Member, Trunk: t.port.Member, ALI: client,
-		Origin: func() time.Time { return origin },
-		Show:   func(l desk.Location) { t.located = append(t.located, l) },
-		Warn:   r.fail,
-		Record: func(record cdr.Record) error {
-			r.result.Records++
-			r.tellRecord(t, record)
-			if r.Record == nil {
-				return nil
-			}
-			return r.Record(record)
-		},
-	})
 }
 
 func (r *run) fail(err error) { r.err = cmp.Or(r.err, err) }
@@ -217,12 +217,12 @@ func (r *run) step() {
 	r.now += tick
 	r.clock.Store(int64(r.now))
 	for _, t := range r.trunks {
-		t.Step(t.observe)
-		for _, l := range t.located {
-			r.tellLocation(t, l)
+		t.step()
+	}
+	for _, a := range r.points {
+		if at, ok := a.Deadline(); ok && at <= r.now {
+			r.give(a, nil)
 		}
-		t.located = nil
-		r.tellText(t)
 	}
 	if at, ok := r.router.Deadline(); ok && at <= r.now {
 		r.obey(r.router.Step(nil, r.now, router.Port{}, nil))

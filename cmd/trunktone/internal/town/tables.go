@@ -201,13 +201,15 @@ func (r *row) count(column string, empty, least, most int) int {
 // longestStory bounds the times in a story.
 const longestStory = 24 * time.Hour
 
-func (r *row) seconds(column string) time.Duration {
+func (r *row) seconds(column string) time.Duration { return r.secondsUpTo(column, longestStory) }
+
+func (r *row) secondsUpTo(column string, most time.Duration) time.Duration {
 	if r.Text(column) == "" {
 		return 0
 	}
 	s, err := r.Float(column)
-	if r.note(err); s < 0 || s > longestStory.Seconds() {
-		r.fail(column, "must be from 0 to %.0f seconds", longestStory.Seconds())
+	if r.note(err); s < 0 || s > most.Seconds() {
+		r.fail(column, "must be from 0 to %.0f seconds", most.Seconds())
 		return 0
 	}
 	return time.Duration(s * float64(time.Second)).Round(time.Millisecond)

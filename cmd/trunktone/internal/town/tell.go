@@ -6,10 +6,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/desk"
 	"github.com/trunktone/trunktone/e911/cama"
 	"github.com/trunktone/trunktone/e911/cdr"
 	"github.com/trunktone/trunktone/e911/esa"
+	"github.com/trunktone/trunktone/e911/psap"
 )
 
 // This file puts what happens into words.
@@ -24,7 +24,7 @@ const (
 // An Event is one line of a story.
 type Event struct {
 	At time.Duration
-	// Call numbers the calls from 1, in order of start.
+	// Call numbers the calls from 1, in order of start. It is zero for a shift change.
 	Call int
 	// Kind is a word for programs, and Message a sentence about Who for people.
 	Kind, Who, Message string
@@ -32,6 +32,9 @@ type Event struct {
 	Trunk string
 	// Signals are those of a spill, Number its ANI, and Text what a TTY showed.
 	Signals, Number, Text string
+	// Name says which of a PSAP's events it is, and Position where, if at any one.
+	Name     string
+	Position int
 	// Lines are those of an address or a notification record.
 	Lines []string
 }
@@ -48,7 +51,10 @@ func (t *Town) Names() []string {
 }
 
 func (r *run) tell(s *story, e Event) {
-	if e.At, e.Call = r.now, s.number; r.err == nil && r.Tell != nil {
+	if s != nil {
+		e.Call = s.number
+	}
+	if e.At = r.now; r.err == nil && r.Tell != nil {
 		r.fail(r.Tell(e))
 	}
 }
@@ -100,68 +106,79 @@ func (r *run) tellNotification(s *story, n esa.Notification) {
 	})
 }
 
-func (r *run) tellPerson(t *trunk, report cama.Report) {
-	r.tellEnd(t, t.person, t.equipment(), report)
-	if report.Kind == cama.StateChanged && report.State == cama.Ringing && t.desk != nil {
-		r.tellOn(t, Event{Kind: "ring", Who: t.equipment(), Message: "rings, and asks the ALI database where the caller is"})
+func (r *run) tellRinging(t *trunk, caller psap.Caller) {
+	message := "rings, and asks the ALI database where the caller is"
+	if caller.ANI.Kind == "" {
+		message = "rings, with no number to look up"
 	}
+	r.tellOn(t, Event{Kind: "ring", Who: t.equipment(), Message: message})
 }
 
-// tellEnd tells of the signalling at either end of a trunk.
-func (r *run) tellEnd(t *trunk, end int, who string, report cama.Report) {
-	e := Event{Who: who}
-	changed := report.Kind == cama.StateChanged
+// eventWords says what a position has done, or what has become of a call at none.
+var eventWords = map[psap.EventKind]string{
+	psap.Queued: "queues the call: no position is free", psap.Ringing: "rings", psap.Missed: "stops ringing",
+	psap.Overflowed: "turns the call away", psap.Answered: "is on the call", psap.Released: "is off the call",
+	psap.Abandoned: "shows the call as abandoned", psap.Joined: "joins the call", psap.Monitoring: "listens in, unheard",
+	psap.Held: "puts the call on hold", psap.Retrieved: "takes the call off hold",
+	psap.LoggedOn: "logs on", psap.LoggedOff: "logs off", psap.WentReady: "is ready", psap.WentNotReady: "is not ready",
+}
+
+// tellPSAP tells of an event of a PSAP's machine. p is nil if it is about no call.
+func (r *run) tellPSAP(a *answeringPoint, p *party, from psap.Event) {
+	e := Event{Kind: "acd", Who: a.name, Name: string(from.Kind), Position: from.Position, Message: eventWords[from.Kind]}
+	// Where each trunk has its own position, the story has told these already.
+	routine := slices.Contains([]psap.EventKind{psap.Ringing, psap.Answered, psap.Released}, from.Kind) && !a.sharesCalls()
 	switch {
-	case report.Kind == cama.Trouble:
-		e.Kind, e.Message = "trouble", fmt.Sprintf("has trouble on %v: %s", t.port, report.Text)
-	case changed && report.State == cama.Seized && end == near:
-		e.Kind, e.Message = "seize", fmt.Sprintf("seizes trunk %v", t.port)
-	case changed && report.State == cama.Outpulsing && end == far:
-		e.Kind, e.Message = "wink", "winks: it is ready for digits"
-	case report.Kind == cama.SpillRead && end == far:
-		spill := report.Call.Spills[len(report.Call.Spills)-1]
-		e.Kind, e.Signals, e.Number = "spill", spill.Signals.String(), spill.ANI.Number
-		e.Message = fmt.Sprintf("hears the MF tones %s: %s", e.Signals, spill.Meaning)
-	default:
+	case from.Kind == psap.Shown && from.Location != nil:
+		e = locationEvent(a, from)
+	case from.Kind == psap.Refused:
+		e.Kind, e.Name, e.Message = "trouble", "", from.Text
+	case e.Message == "" || routine:
 		return
+	case from.Kind == psap.Overflowed:
+		e.Message += ": " + from.Text
+	case from.Kind == psap.Ringing && from.Position == 0:
+		e.Message = "rings at every position that is free"
 	}
-	r.tellOn(t, e)
+	if isAtPosition := e.Position != 0 && (a.sharesCalls() || e.Kind == "acd"); isAtPosition {
+		e.Message = fmt.Sprintf("position %d %s", e.Position, e.Message)
+	}
+	var s *story
+	if p != nil {
+		s, e.Trunk = p.story, p.trunk.port.String()
+	}
+	r.tell(s, e)
 }
 
-// tellText tells what a text telephone has shown, once the typing has stopped.
-func (r *run) tellText(t *trunk) {
-	if t.heard.Text == "" || r.now < t.heard.End()+time.Second {
-		return
+func locationEvent(a *answeringPoint, shown psap.Event) Event {
+	l, address := shown.Location, "the address"
+	if shown.Ended {
+		address += " of a call that has ended"
 	}
-	who := callerName
-	if t.desk != nil {
-		who = t.port.Group
-	}
-	r.tellOn(t, Event{Kind: "tty", Who: who, Text: t.heard.Text, Message: fmt.Sprintf("reads %q", t.heard.Text)})
-	t.heard.Text = ""
-}
-
-func (r *run) tellLocation(t *trunk, l desk.Location) {
-	e := Event{Kind: "location", Who: t.port.Group, Message: "shows the address:", Lines: l.Lines()}
+	e := Event{Kind: "location", Who: a.name, Position: shown.Position, Message: "shows " + address + ":", Lines: l.Lines()}
 	switch {
 	case !l.Found():
 		e.Kind, e.Message, e.Lines = "no-location", "has no address: "+l.Problem(), nil
 	case l.Doubt != "":
-		e.Message = fmt.Sprintf("shows an address that is in doubt (%s):", l.Doubt)
+		e.Message = fmt.Sprintf("shows %s, which is in doubt (%s):", address, l.Doubt)
 	}
-	r.tellOn(t, e)
+	return e
 }
 
-func (r *run) tellRecord(t *trunk, record cdr.Record) {
+func (r *run) tellRecord(p *party, record cdr.Record) {
 	how := "not answered"
 	switch {
 	case record.Answered():
 		how = fmt.Sprintf("answered after %.1f s, %.1f s long", record.Wait().Seconds(), record.Length().Seconds())
 	case record.Abandoned:
 		how = "abandoned"
+	case record.Overflowed:
+		how = "overflowed"
+	case record.ANIKind == cama.TestANI:
+		how = "a test call"
 	}
 	if record.Transferred() {
 		how += ", transferred"
 	}
-	r.tell(t.served, Event{Kind: "record", Who: t.port.Group, Trunk: t.port.String(), Number: record.ANI, Message: "writes its call record: " + how})
+	r.tell(p.story, Event{Kind: "record", Who: p.name, Trunk: p.trunk.port.String(), Number: record.ANI, Message: "writes its call record: " + how})
 }

@@ -60,17 +60,24 @@ type Town struct {
 	tandem router.Config
 	// offices holds the groups of trunks into the tandem, and psaps those out of it.
 	offices, psaps []group
+	shifts         []shiftChange
 	ali            []byte
 	encoding       string
 }
 
 // A group is the trunks between two places.
 type group struct {
-	name   string
+	name       string
+	signalling kind
+	// kind is signalling.carries.
 	kind   cama.Trunk
 	trunks int
 	// dead lists the members whose far end never sees a seizure.
 	dead []int
+
+	// noANI and sharing describe the PSAP that a group goes to.
+	noANI   bool
+	sharing sharing
 }
 
 // A Call is what one caller does, and what is done about it.
@@ -85,6 +92,13 @@ type Call struct {
 	Dials  string
 	// Member is the attendant's console, or the trunk in its incoming route.
 	Member int
+	// PseudoANI is the pANI of a wireless call, from an office with fgd or emf trunks.
+	PseudoANI string
+	// Test, if set, is the trunk that the tandem tests. There is then no caller.
+	Test router.Port
+	// Talk, if not zero, is how long the first call taker talks, and Hold how long the
+	// caller is then put on hold.
+	Talk, Hold time.Duration
 	// TTY is what is typed by turns, the call taker first.
 	TTY []string
 	// Transfers are dialled in order, each by the PSAP that then has the call. It

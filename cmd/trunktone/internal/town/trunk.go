@@ -1,41 +1,75 @@
 package town
 
 import (
-	"slices"
+	"time"
 
-	"github.com/trunktone/trunktone/baudot"
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/callgen"
-	"github.com/trunktone/trunktone/cmd/trunktone/internal/desk"
-	"github.com/trunktone/trunktone/e911/ali"
 	"github.com/trunktone/trunktone/e911/cama"
+	"github.com/trunktone/trunktone/e911/psap"
+	"github.com/trunktone/trunktone/e911/psap/camatrunk"
 	"github.com/trunktone/trunktone/e911/router"
-	"github.com/trunktone/trunktone/pcm"
 )
 
-// The ends of a trunk, as a callgen.Pair numbers them.
-const near, far = 0, 1
+// This file is what all kinds of trunk share. To add a kind, implement circuit and
+// list it in officeKinds or psapKinds.
 
-// A trunk has the tandem at one end, and a caller or a call taker at the other.
+// A kind is a value of the column kind in trunks.csv or psaps.csv.
+type kind struct {
+	name string
+	// carries is the CAMA trunk that carries the same numbers. The tables and the router
+	// treat the kind as that.
+	carries cama.Trunk
+	// connect builds the two ends of a trunk.
+	connect func(*run, *trunk, group) (circuit, error)
+	// line describes a trunk to the PSAP at its end.
+	line func(number int) psap.Line
+}
+
+func camaKind(trunk cama.Trunk) kind { return kind{string(trunk), trunk, connectCAMA, camatrunk.Line} }
+
+// The kinds of trunk into the tandem and out of it. The first of each is the default.
+func officeKinds() []kind {
+	return []kind{camaKind(cama.PBX), camaKind(cama.Office), camaKind(cama.FGD), camaKind(cama.EMF)}
+}
+
+func psapKinds() []kind { return []kind{camaKind(cama.PSAP), camaKind(cama.EMF)} }
+
+// A circuit is the signalling and audio of one trunk, at both ends. It tells the run what
+// happens through [run.atTandem], [run.atPSAP] and [run.callerReleased].
+type circuit interface {
+	// step moves on by one tick, and skip over a time in which nothing happens.
+	step()
+	skip(time.Duration)
+	// idle tells whether both ends are, and free whether a caller's end can place a call.
+	idle() bool
+	free() bool
+
+	// fromTandem carries out a command of the router, and fromPSAP an order of the PSAP.
+	fromTandem(cama.Command)
+	fromPSAP(psap.Order)
+	// fromPerson carries out a caller's Place or HangUp, or anyone's SendTTY.
+	fromPerson(cama.Command)
+
+	// spoken returns the latest tick of the audio from the end away from the tandem.
+	spoken() []float32
+	// recording returns all that has passed, if the trunk was used.
+	recording() (Recording, bool)
+}
+
+// A trunk has the tandem at one end, and a caller or a PSAP at the other.
 type trunk struct {
-	*callgen.Pair
+	circuit
 	port router.Port
 	kind cama.Trunk
-	// tandem and person are the two ends.
-	tandem, person int
-	observe        func(end int, event cama.Event)
 	// relay is what the tandem passes on from the call's other parties.
 	relay relay
 
 	// story is the latest call to use the trunk, and party the person on it.
 	story *story
 	party *party
-	// heard is the text that the person is reading.
-	heard baudot.Event
 
-	desk *desk.Desk // nil on a trunk into the tandem
-	// served is the desk's call, whose record may come after the next has begun.
-	served  *story
-	located []desk.Location // not yet told
+	psap *answeringPoint // nil on a trunk into the tandem
+	// served is the party of the latest call that the PSAP has noticed.
+	served *party
 }
 
 // A relay is a block of audio, as a source that never blocks or ends.
@@ -50,33 +84,20 @@ func (r *relay) Read(samples []float32) (int, error) {
 	return n, nil
 }
 
-// addTrunks makes a group's trunks. Those to a PSAP have its ALI client.
-func (r *run) addTrunks(g group, client *ali.Client) error {
+// addTrunks makes a group's trunks. to is nil if they go into the tandem.
+func (r *run) addTrunks(g group, to *answeringPoint) (err error) {
 	for member := 1; member <= g.trunks; member++ {
-		t := &trunk{port: router.Port{Group: g.name, Member: member}, kind: g.kind, tandem: far, person: near}
-		if client != nil {
-			t.tandem, t.person, t.desk = near, far, r.newDesk(t, client)
-		}
-		ends := [2]cama.LineConfig{cama.DefaultLineConfig(g.kind, cama.Originating), cama.DefaultLineConfig(g.kind, cama.Terminating)}
-		ends[near].AreaCodes, ends[far].AreaCodes = r.tandem.AreaCodes, r.tandem.AreaCodes
-		ends[near].AnyCalled, ends[far].AnyCalled = true, true // the tandem takes what the PBX's tables send
-		ends[t.tandem].Talk = &t.relay
-		var err error
-		if t.Pair, err = callgen.NewPair(ends, tickSamples); err != nil {
+		t := &trunk{port: router.Port{Group: g.name, Member: member}, kind: g.kind, psap: to}
+		if t.circuit, err = g.signalling.connect(r, t, g); err != nil {
 			return err
-		}
-		t.KeepAudio, t.Blind[far] = r.KeepAudio, slices.Contains(g.dead, member)
-		t.observe = func(end int, event cama.Event) {
-			if end == t.tandem {
-				r.atTandem(t, event)
-			} else {
-				r.atPerson(t, event)
-			}
 		}
 		r.trunks, r.byPort[t.port] = append(r.trunks, t), t
 	}
 	return nil
 }
+
+// available tells whether a caller can have a trunk.
+func (t *trunk) available() bool { return (t.party == nil || t.party.released) && t.free() }
 
 // switchAudio is the tandem's conference circuit.
 func (r *run) switchAudio() {
@@ -85,7 +106,7 @@ func (r *run) switchAudio() {
 		t.relay = relay{}
 		for _, port := range r.router.Hears(others[:0], r.now, t.port) {
 			if from := r.byPort[port]; from != nil {
-				for i, v := range from.Sent(from.person) {
+				for i, v := range from.spoken() {
 					t.relay.block[i] += v
 				}
 				t.relay.unread = t.relay.block[:]
@@ -94,15 +115,27 @@ func (r *run) switchAudio() {
 	}
 }
 
-func (r *run) atTandem(t *trunk, event cama.Event) {
-	if report, ok := event.Event.(cama.Report); ok {
-		r.tellEnd(t, t.tandem, tandemName, report)
-		if report.Kind == cama.TransferChanged && t.party != nil {
-			t.party.transfer = report.Call.Transfers[len(report.Call.Transfers)-1].Result
+// atTandem takes what the tandem's end of a trunk reports, in the terms that the router
+// takes it: as a cama.Report or a cama.Call.
+func (r *run) atTandem(t *trunk, action cama.Action) {
+	if p := t.party; p != nil && t.psap != nil {
+		switch a := action.(type) {
+		case cama.Report:
+			if a.Kind == cama.TransferChanged {
+				p.transfer = a.Call.Transfers[len(a.Call.Transfers)-1].Result
+			}
+			p.threeWay = a.State == cama.ThreeWay
+		case cama.Call:
+			p.outcome = a.Outcome
 		}
 	}
-	if action, ok := event.Event.(cama.Action); ok {
-		r.obey(r.router.Step(nil, r.now, t.port, action))
+	r.obey(r.router.Step(nil, r.now, t.port, action))
+}
+
+// callerReleased follows the end of the call at a caller's end of a trunk.
+func (r *run) callerReleased(t *trunk, outcome cama.Outcome) {
+	if p := t.party; p != nil {
+		p.released, p.outcome = true, outcome
 	}
 }
 
@@ -124,7 +157,7 @@ func (r *run) obey(actions []router.Action) {
 			if op == cama.Place || op == cama.PlaceAdded {
 				t.story, t.party = s, &party{story: s, name: t.port.Group, trunk: t, added: op == cama.PlaceAdded}
 			}
-			t.Lines[t.tandem].Do(a.Command)
+			t.fromTandem(a.Command)
 			p = t.party
 		case op == cama.Place:
 			r.lines[a.Port] = &party{story: s, name: phone(a.Command.Address.Called), added: true}
@@ -136,41 +169,5 @@ func (r *run) obey(actions []router.Action) {
 		if op == cama.HandOver {
 			p.added = false
 		}
-	}
-}
-
-// atPerson follows the end of a trunk that a caller or a call taker is at.
-func (r *run) atPerson(t *trunk, event cama.Event) {
-	switch ev := event.Event.(type) {
-	case cama.Report:
-		if ev.Kind == cama.StateChanged {
-			r.stateChanged(t, ev)
-		}
-		r.tellPerson(t, ev)
-	case baudot.Event:
-		if event.From == cama.End(t.person+1) {
-			t.party.typed = true
-		} else if ev.Phase == pcm.Grew {
-			t.heard.Span, t.heard.Text = ev.Span, t.heard.Text+ev.Text
-		}
-	}
-	if t.desk != nil {
-		t.desk.Observe(event)
-		t.desk.Wait()
-	}
-}
-
-func (r *run) stateChanged(t *trunk, report cama.Report) {
-	switch p := t.party; {
-	case p == nil:
-	case report.State == cama.Releasing:
-		p.released, p.outcome = true, report.Call.Outcome
-	case report.State == cama.Seized && t.desk != nil:
-		if !p.reached {
-			p.reached = true
-			r.result.Reached++
-		}
-		t.served = p.story
-		r.startCallTaker(p)
 	}
 }
