@@ -98,6 +98,28 @@ func NewDeframer(src io.Reader) *Deframer {
 // Stats returns the counts so far.
 func (d *Deframer) Stats() Stats { return d.stats }
 
+// SetClear says that a slot is a clear channel, so that no more changes are reported for it.
+func (d *Deframer) SetClear(slot int) error {
+	if err := checkSlot(slot); err != nil {
+		return err
+	}
+	d.signalling.slots[slot].clear = true
+	return nil
+}
+
+// AppendOctets appends the octets from which a slot's audio in the latest block was decoded.
+// It appends none for a slot that a T1 does not have.
+func (d *Deframer) AppendOctets(dst []byte, slot int) []byte {
+	if checkSlot(slot) != nil {
+		return dst
+	}
+	shift := 56 - slot%8*8
+	for _, word := range d.words[slot/8][:len(d.block.Audio[slot])] {
+		dst = append(dst, byte(word>>shift))
+	}
+	return dst
+}
+
 // Read returns the next block, which is valid until the next Read. After the
 // last it returns io.EOF, or the reader's error, or [ErrNoFraming].
 func (d *Deframer) Read() (*Block, error) {

@@ -23,6 +23,7 @@ type Framer struct {
 	format Format
 	frames int64
 	abcd   [Slots]uint8
+	clear  [Slots]bool
 	yellow bool
 
 	crc     crc
@@ -45,6 +46,16 @@ func NewFramer(dst io.Writer, format Format) (*Framer, error) {
 // SetYellow starts or stops the yellow alarm. In D4 it spoils the audio.
 func (f *Framer) SetYellow(on bool) { f.yellow = on }
 
+// SetClear makes a slot a clear channel, which keeps all eight bits of every octet and
+// carries no signalling, as the slots of an ISDN PRI do.
+func (f *Framer) SetClear(slot int) error {
+	if err := checkSlot(slot); err != nil {
+		return err
+	}
+	f.clear[slot] = true
+	return nil
+}
+
 // Write sends as many frames as the longest of audio has samples. audio is
 // indexed by slot; slots that are short or missing are filled with silence.
 //
@@ -52,12 +63,25 @@ func (f *Framer) SetYellow(on bool) { f.yellow = on }
 // at once if that has passed. Write returns those that lie after the audio.
 func (f *Framer) Write(audio [][]float32, changes []Change) (later []Change, err error) {
 	if len(audio) > Slots {
-		return changes, fmt.Errorf("a T1 has %d channels, not %d", Slots, len(audio))
+		return changes, tooManyChannels(len(audio))
 	}
-	frames := 0
 	for slot, samples := range audio {
 		f.octets[slot] = pcm.EncodeULaw(f.octets[slot][:0], samples)
-		frames = max(frames, len(samples))
+	}
+	return f.WriteOctets(f.octets[:len(audio)], changes)
+}
+
+func tooManyChannels(n int) error { return fmt.Errorf("a T1 has %d channels, not %d", Slots, n) }
+
+// WriteOctets is like Write, but takes each slot's octets: µ-law audio, or data for a
+// clear channel.
+func (f *Framer) WriteOctets(octets [][]byte, changes []Change) (later []Change, err error) {
+	if len(octets) > Slots {
+		return changes, tooManyChannels(len(octets))
+	}
+	frames := 0
+	for _, slot := range octets {
+		frames = max(frames, len(slot))
 	}
 	end := f.frames + int64(frames)
 	for _, c := range changes {
@@ -73,7 +97,7 @@ func (f *Framer) Write(audio [][]float32, changes []Change) (later []Change, err
 		for ; len(changes) > 0 && pcm.Samples(changes[0].At) <= f.frames; changes = changes[1:] {
 			f.abcd[changes[0].Slot] = changes[0].ABCD
 		}
-		f.appendFrame(f.octets[:len(audio)], i)
+		f.appendFrame(octets, i)
 	}
 	_, err = f.dst.Write(f.out)
 	return changes, err
@@ -98,7 +122,7 @@ func (f *Framer) appendFrame(audio [][]byte, i int) {
 		if slot < len(audio) && i < len(audio[slot]) {
 			octet = audio[slot][i]
 		}
-		if isRobbed(phase) {
+		if isRobbed(phase) && !f.clear[slot] {
 			octet = octet&^1 | f.abcd[slot]>>(3-phase%f.format.frames()/robbedEvery)&1
 		}
 		if f.yellow && f.format == D4 {

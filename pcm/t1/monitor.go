@@ -165,6 +165,7 @@ type signalling struct {
 }
 
 type slotBits struct {
+	clear       bool // the slot has no signalling
 	value, last uint8
 	since       int64 // the frame from which last has differed from value
 }
@@ -196,11 +197,14 @@ func (s *signalling) frame(dst []Change, a alignment, frame int64, p *payload) [
 	s.before, s.calm = s.robbed, true
 	first := frame - int64(length) + robbedEvery // the frame of A
 	for i := range s.slots {
+		slot := &s.slots[i]
+		if slot.clear {
+			continue
+		}
 		var abcd uint8
 		for _, p := range s.robbed {
 			abcd = abcd<<1 | p.octet(i)&1
 		}
-		slot := &s.slots[i]
 		switch {
 		case abcd == slot.value:
 		case abcd == slot.last:

@@ -8,7 +8,8 @@
 // In every sixth frame the last bit of each octet is a signalling bit: A and B
 // in D4; A, B, C and D in ESF. In D4 the F bits repeat 100011011100. In ESF
 // every fourth one repeats 001011, those of frames 2, 6 … 22 are the CRC-6 of
-// the multiframe before, and the odd ones are a data link.
+// the multiframe before, and the odd ones are a data link. A clear channel, such as
+// an ISDN PRI has, gives up no bits to signalling and can carry data.
 //
 // The stream holds the bits after the line code (AMI or B8ZS) has been removed.
 // A [Deframer] gives all 24 channels in one pass. For signals and calls in place of
@@ -37,6 +38,13 @@ const (
 	// yellowBit is bit 2 of an octet, which a D4 yellow alarm holds at zero.
 	yellowBit = 0x40
 )
+
+func checkSlot(slot int) error {
+	if slot < 0 || slot >= Slots {
+		return fmt.Errorf("a T1 has slots 0 to %d, not %d", Slots-1, slot)
+	}
+	return nil
+}
 
 // A Format is a framing format, which says what the F bits carry.
 type Format uint8
