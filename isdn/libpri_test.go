@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -207,10 +206,7 @@ func loseEachMessageOnce(lost *int) func(lapd.Side, []byte) [][]byte {
 }
 
 func TestWithLibpri(t *testing.T) {
-	program := filepath.Join(t.TempDir(), "libpri")
-	output, err := exec.Command("gcc", "-o", program, "testdata/libpri.c", "-lpri").CombinedOutput()
-	require.NoError(t, err, "install libpri-dev: %s", output)
-
+	program := buildPeer(t, "libpri", "pri")
 	for kind, config := range lineKinds {
 		for _, side := range []lapd.Side{lapd.User, lapd.Network} {
 			meet := func(t *testing.T, damage func(lapd.Side, []byte) [][]byte) *meeting {

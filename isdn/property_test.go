@@ -33,13 +33,20 @@ type placement struct {
 	call q931.CallID
 }
 
+func newRandom(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
+
+// messageFor returns an ALI response that names its circuit, and takes three packets.
+func messageFor(circuit int) []byte {
+	return fmt.Appendf(nil, "\x0210%d%s\x03", circuit, bytes.Repeat([]byte("(312) 555-0142 12 ELM ST\r"), 12))
+}
+
 func newTrial(t *rapid.T) *trial {
 	configs := []isdn.Config{withPackets(isdn.PRI(lapd.Network)), withPackets(isdn.PRI(lapd.User), "1", "2")}
 	if rapid.Bool().Draw(t, "bri") {
 		configs = []isdn.Config{withPackets(isdn.BRI(lapd.Network)), withPackets(isdn.BRI(lapd.User, "101"), "1", "2"), isdn.BRI(lapd.User, "102")}
 	}
 	tr := &trial{line: &line{t: t}, placed: map[string]placement{}}
-	tr.random = rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+	tr.random = newRandom(rapid.Uint64().Draw(t, "seed"))
 	for _, cfg := range configs {
 		tr.ends = append(tr.ends, tr.add(cfg))
 	}
@@ -116,7 +123,7 @@ func (tr *trial) act() {
 		e.try(isdn.Input{Packet: x25.Command{Circuit: 1 + tr.random.IntN(2), Clear: true}})
 	case r < 6:
 		circuit := 1 + tr.random.IntN(2)
-		e.try(isdn.Input{Packet: x25.Command{Circuit: circuit, Message: bytes.Repeat([]byte{byte(circuit)}, 300)}})
+		e.try(isdn.Input{Packet: x25.Command{Circuit: circuit, Message: messageFor(circuit)}})
 	case r < 12 || len(calls) == 0:
 		tr.serial++
 		number := fmt.Sprintf("312555%04d", tr.serial)
@@ -201,7 +208,7 @@ func TestABadLineAlwaysReturnsToIdleAndMixesNoCalls(t *testing.T) {
 				}
 			}
 			for _, event := range e.packetEvents(x25.EventMessage) {
-				require.Equal(t, bytes.Repeat([]byte{byte(event.Circuit)}, 300), event.Message)
+				require.Equal(t, messageFor(event.Circuit), event.Message)
 			}
 		}
 		for circuit := 1; circuit <= 2; circuit++ {
