@@ -105,7 +105,9 @@ func TestALIServeAsAmeritechGivesNotice(t *testing.T) {
 		status <- run(ctx, append(args, "--dialect", "ameritech", "--notice", "2s"), nil, io.Discard, stderr)
 	}()
 	lines := bufio.NewScanner(log)
-	require.True(t, lines.Scan() && lines.Scan())
+	for range 2 {
+		require.True(t, lines.Scan())
+	}
 	log.Close()
 	address := strings.TrimSuffix(strings.Fields(lines.Text())[2], ":")
 
