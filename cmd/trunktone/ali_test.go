@@ -129,3 +129,11 @@ func TestALIServeAsAmeritechGivesNotice(t *testing.T) {
 	require.Contains(t, trunktone(t, "ali", "serve", "--listen", ":0", "--dialect", "ameritech", "--records", long).stderr, "over 320 characters")
 	require.Contains(t, trunktone(t, "ali", "query", "555-1212", "--server", address, "--dialect", "bell").stderr, "nena or ameritech")
 }
+
+func TestAnswerAsksAnAmeritechDatabase(t *testing.T) {
+	server := serveALI(t, "number,name\n555-0142,Library\n", "--dialect", "ameritech", "--notice", "0s")
+	_, got := inMemory(t, party{args: "call --ani 5550142 --hold 1h"},
+		party{"answer --calls 1 --auto-answer 0s --ali-dialect ameritech --ali " + server, "wait location\nhangup\n"})
+	require.Contains(t, got.stdout, "ALI operational")
+	require.Contains(t, got.stdout, "NAME: Library")
+}

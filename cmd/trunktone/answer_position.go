@@ -23,12 +23,14 @@ type positionFlags struct {
 	position, trunk int
 	speedDial       []string
 	aliWait         time.Duration
+	dialect         ali.Dialect
 }
 
 func (f *positionFlags) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.ali, "ali", nil, "ask the ALI database at this `address` where each caller is: HOST:PORT or a serial port; twice for two links")
 	flags.StringVar(&f.form, "ali-form", "", "`form` of request that the database takes: npd or npa (default as the number came)")
+	addDialectFlag(cmd, "ali-dialect", &f.dialect)
 	flags.DurationVar(&f.aliWait, "ali-wait", 30*time.Second, "longest wait at exit for the address of a call that has ended")
 	flags.StringVar(&f.cad, "cad", "", "pass each location to the dispatch system at this `address`")
 	flags.StringVar(&f.cdr, "cdr", "", "append a record of each call to this `file`")
@@ -44,8 +46,8 @@ func (f *positionFlags) run(cmd *cobra.Command, cfg console.Config, session func
 		return errors.New("--position must be from 1 to 99")
 	case f.trunk < 1 || f.trunk >= ali.ManualTrunk:
 		return errors.New("--trunk-number must be from 1 to 94")
-	case len(f.ali) == 0 && (f.cad != "" || f.form != ""):
-		return errors.New("--cad and --ali-form need --ali, the database that locations come from")
+	case len(f.ali) == 0 && (f.cad != "" || f.form != "" || f.dialect != ali.NENA):
+		return errors.New("--cad, --ali-form and --ali-dialect need --ali, the database that locations come from")
 	case len(f.ali) > 0 && cfg.Line.NoANI:
 		return errors.New("--ali needs the caller's number: leave out --no-ani")
 	}
@@ -81,7 +83,7 @@ func (f *positionFlags) run(cmd *cobra.Command, cfg console.Config, session func
 
 func (f *positionFlags) dialALI(p *console.Position, codes cama.AreaCodes) (err error) {
 	cfg := ali.DefaultConfig()
-	cfg.AreaCodes = codes
+	cfg.AreaCodes, cfg.Dialect = codes, f.dialect
 	if cfg.Form, err = parseALIForm("--ali-form", f.form); err != nil {
 		return err
 	}

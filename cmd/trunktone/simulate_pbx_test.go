@@ -79,3 +79,11 @@ func TestThePBXsTablesNameTheLineOfABadRow(t *testing.T) {
 		assert.Contains(t, got.stderr, c[0]+": "+c[2])
 	}
 }
+
+func TestAStationSendsItsZonesPrefixOnALiveTrunk(t *testing.T) {
+	town := townWith(t, map[string]string{"zones.csv": "zone,locator,prefix\nannex,312-555-0150,444\n"})
+	caller, answerer := inMemory(t, party{args: "call --trunk pbx --hold 1s --station 4001 --stations " + town},
+		party{args: "answer --trunk pbx --calls 1 --auto-answer 0s"})
+	requireInOrder(t, caller.stdout, "CALLED# SENT: 444911", "KP 444911 ST", "KP 03125550150 ST")
+	requireInOrder(t, answerer.stdout, "must be 911, 11 or 1", "ANI 312-555-0150")
+}
