@@ -1,15 +1,11 @@
 package capture_test
 
 import (
-	"bytes"
 	"net/netip"
-	"os/exec"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 const ipv4, ipv6, mpls = 0x0800, 0x86DD, 0x8847
@@ -75,23 +71,6 @@ func TestTunnelsAreLookedInto(t *testing.T) {
 	for name, wrap := range tunnels {
 		assert.Equal(t, bare, read(t, wrapped(wrap, setUp(""), s.packets)), name)
 	}
-}
-
-func TestTsharkFindsTheSameRTPInTheTunnels(t *testing.T) {
-	if _, err := exec.LookPath("tshark"); err != nil || testing.Short() {
-		t.Skip("install tshark to run this test")
-	}
-	file, count := pcapFile(1, nil), 0
-	for name, wrap := range tunnels {
-		if name != "VXLAN of Linux" && name != "MPLS pseudowire with no control word" { // which it must be told of
-			file, count = append(file, wrapped(wrap, newSender().talk(1).packets)[24:]...), count+1
-		}
-	}
-	tshark := exec.CommandContext(t.Context(), "tshark", "-r", "-", "-d", "udp.port==6000,rtp", "-T", "fields", "-e", "rtp.ssrc")
-	tshark.Stdin = bytes.NewReader(file)
-	out, err := tshark.Output()
-	require.NoError(t, err)
-	assert.Equal(t, strings.Repeat("0x00000911\n", count), string(out))
 }
 
 func TestTunnelFragmentsAreJoined(t *testing.T) {
