@@ -44,11 +44,14 @@ func NewBank(length int, wave func(lane, i int) (even, odd float64)) *Bank {
 // Project correlates the first block of samples with every lane.
 func (b *Bank) Project(p *Projection, samples []float32) {
 	samples = samples[:2*len(b.rows)]
-	if useVector {
+	switch {
+	case !useVector():
+		projectGo(p, samples, b.rows)
+	case inUse == wide:
+		projectWide(p, &samples[0], &b.rows[0], len(b.rows))
+	default:
 		projectVector(p, &samples[0], &b.rows[0], len(b.rows))
-		return
 	}
-	projectGo(p, samples, b.rows)
 }
 
 func projectGo(p *Projection, samples []float32, rows []bankRow) {

@@ -1,6 +1,7 @@
 // Package kernel holds the inner loops that the detectors spend their time in.
 //
-// Each kernel has a vector form in assembly and a twin in Go. The twin is
+// Each kernel has a vector form in assembly and a twin in Go, and the bank has a
+// form for AVX-512 as well. The twin is
 // always compiled, is the definition that the assembly is tested against, and
 // runs where the processor lacks the instructions or the build has the tag
 // purego. The two round differently, so they agree to float32 precision and not
@@ -9,14 +10,6 @@ package kernel
 
 // width is the number of samples that a vector kernel takes at a time.
 const width = 8
-
-// Name names the kernels in use: "avx2+fma", "neon" or "go".
-func Name() string {
-	if useVector {
-		return vectorName
-	}
-	return "go"
-}
 
 // Dot returns the sum of a[i]·b[i]. b must be at least as long as a.
 func Dot(a, b []float32) float32 {
@@ -108,7 +101,7 @@ func widenGo(dst []float32, src []int16) {
 
 // vectorPart returns how many of n samples go to a vector kernel.
 func vectorPart(n int) int {
-	if !useVector {
+	if !useVector() {
 		return 0
 	}
 	return n &^ (width - 1)

@@ -2,8 +2,11 @@
 
 package kernel
 
-// Go itself needs NEON on arm64, so there is nothing to choose at run time.
-const (
-	vectorName = "neon"
-	useVector  = true
-)
+const hasAssembly = true
+
+// Go itself needs NEON on arm64, so there is nothing to find at run time.
+func assemblyNames() []string { return []string{"neon"} }
+
+func preferred() kind { return vector }
+
+func projectWide(*Projection, *float32, *bankRow, int) {}
