@@ -23,7 +23,7 @@ type toneModel struct {
 func (m *toneModel) evidence(power, noise, expected, spread float64) float64 {
 	const studentPeak = 0.3676 // of the density with three degrees of freedom
 	variance := spread*spread + m.noiseShare*noise/(2*expected)
-	miss := math.Log((power+noise)/(expected+noise)) / 2
+	miss := quickLog((power+noise)/(expected+noise)) / 2
 	tail := 1 + miss*miss/(3*variance)
 	with := studentPeak / (tail * tail * math.Sqrt(variance))
 	if miss < 0 && miss > -fadeRange {
@@ -32,5 +32,16 @@ func (m *toneModel) evidence(power, noise, expected, spread float64) float64 {
 	with /= 2 * (power + noise)
 	excess := 1 + power/(2*noise)
 	without := 1 / (noise * excess * excess * excess)
-	return m.weight * max(-m.mostAgainst, min(math.Log(with/without), m.mostFor))
+	return m.weight * max(-m.mostAgainst, min(quickLog(with/without), m.mostFor))
+}
+
+// quickLog is the natural logarithm of a positive number to within 0.0001, which is all that a
+// score needs. It takes the exponent from the bits, and a short series for the rest.
+func quickLog(x float64) float64 {
+	const fractionBits, bias = 52, 1023
+	bits := math.Float64bits(x)
+	exponent := int64(bits>>fractionBits) - bias
+	fraction := math.Float64frombits(bits&(1<<fractionBits-1) | bias<<fractionBits)
+	z := (fraction - math.Sqrt2) / (fraction + math.Sqrt2)
+	return (float64(exponent)+0.5)*math.Ln2 + z*(2+z*z*(2.0/3))
 }

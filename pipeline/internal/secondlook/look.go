@@ -15,13 +15,21 @@ import (
 // A look is one reading of a window of audio.
 type look struct {
 	*Config
-	audio []float32
+	*workspace
 	start time.Duration // of the audio
 	// reports are the first look's, and what earlier looks found, in order of start.
 	reports  []report
 	losses   []pcm.Span
 	measured bool // the audio is not clean, so its pieces come from frames
 }
+
+// A workspace is the room that a look needs. All the streams of a program share a few.
+type workspace struct {
+	audio  []float32
+	frames frames
+}
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 
 // read returns the pulses and near misses in the window, in order of start.
 func (l *look) read() []report {
@@ -115,18 +123,11 @@ func overlapsAny(span pcm.Span, messages []message) bool {
 	return slices.ContainsFunc(messages, func(m message) bool { return overlap(span, m.Span) > 0 })
 }
 
-// spareFrames lets all the streams of a program share the room that a look needs.
-var spareFrames = sync.Pool{New: func() any { return new(frames) }}
-
 // measuredMessages reads the audio as each likely sender would have made it. It keeps the
 // best hearing's messages, and goes round again if some reports are left unexplained.
 func (l *look) measuredMessages() (messages []message) {
 	const mostSenders = 3
-	f := spareFrames.Get().(*frames)
-	defer func() {
-		f.audio = nil
-		spareFrames.Put(f)
-	}()
+	f := &l.frames
 	unexplained := slices.Clone(l.reports)
 	for range mostSenders {
 		var hearings []*hearing
@@ -153,7 +154,14 @@ func (l *look) measuredMessages() (messages []message) {
 
 // isSign tells whether some reports are reason enough to look for a message.
 func isSign(reports []report) bool {
-	return len(reports) >= leastCandidates || slices.ContainsFunc(reports, func(r report) bool { return !r.candidate })
+	if slices.ContainsFunc(reports, func(r report) bool { return !r.candidate }) {
+		return true
+	}
+	if len(reports) < leastCandidates {
+		return false
+	}
+	guesses := guessSpeeds(reports)
+	return len(guesses) > 0 && guesses[0].fit > leastCandidates*candidateFit
 }
 
 // bestMessages returns the messages of the best hearing. A whole spill is better than

@@ -233,7 +233,8 @@ func (r *Reader) Take(heard time.Duration) []Pulse {
 
 // hasOnlySilence tells whether a message has paused, with nothing in the pause to look at.
 func (r *Reader) hasOnlySilence(now time.Duration) bool {
-	return now < r.pause.until && isSilent(r.history.from(r.pause.from), r.pause.level)
+	older, newer := r.history.from(r.pause.from)
+	return now < r.pause.until && isSilent(older, r.pause.level) && isSilent(newer, r.pause.level)
 }
 
 // Settled returns a time before which no later pulse will start, if the receivers report none.
@@ -253,7 +254,11 @@ func (r *Reader) windowStart() time.Duration {
 
 func (r *Reader) read() []report {
 	start := max(r.windowStart(), r.history.start())
-	l := look{Config: &r.cfg, audio: r.history.from(start), start: start, reports: r.reports, losses: r.losses}
+	room := workspaces.Get().(*workspace)
+	defer workspaces.Put(room)
+	older, newer := r.history.from(start)
+	room.audio = append(append(room.audio[:0], older...), newer...)
+	l := look{Config: &r.cfg, workspace: room, start: start, reports: r.reports, losses: r.losses}
 	return l.read()
 }
 

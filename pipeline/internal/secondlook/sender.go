@@ -51,29 +51,7 @@ func guessSenders(reports []report) []sender {
 	}
 	reports = slices.DeleteFunc(slices.Clone(reports), func(r report) bool { return r.candidate && r.loudness() < loudest-faintDB })
 
-	type guess struct {
-		alphabet   *alphabet
-		speed, fit float64
-	}
-	var peaks []guess
-	for _, a := range [...]*alphabet{mfAlphabet, dtmfAlphabet} {
-		var before, rising guess
-		for speed := 1 - widestSpeedError; speed < 1+widestSpeedError+speedStep; speed += speedStep {
-			g := guess{a, speed, 0}
-			for i := range reports {
-				_, fit := a.nearest(reports[i].freqHz, speed)
-				g.fit += fit
-			}
-			if g.fit > before.fit {
-				rising = g
-			} else if rising.alphabet != nil {
-				peaks, rising = append(peaks, rising), guess{}
-			}
-			before = g
-		}
-	}
-	slices.SortStableFunc(peaks, func(a, b guess) int { return cmp.Compare(b.fit, a.fit) })
-
+	peaks := guessSpeeds(reports)
 	const fairFit = 0.2 // of a report whose tones disagree on the speed by 3 %
 	var senders []sender
 	for _, g := range peaks[:min(len(peaks), mostGuesses)] {
@@ -92,6 +70,34 @@ func guessSenders(reports []report) []sender {
 		}
 	}
 	return senders
+}
+
+// A guess is an alphabet and a speed, and how many reports' worth fit them.
+type guess struct {
+	alphabet   *alphabet
+	speed, fit float64
+}
+
+// guessSpeeds returns each speed that fits some reports better than those beside it, best first.
+func guessSpeeds(reports []report) (peaks []guess) {
+	for _, a := range [...]*alphabet{mfAlphabet, dtmfAlphabet} {
+		var before, rising guess
+		for speed := 1 - widestSpeedError; speed < 1+widestSpeedError+speedStep; speed += speedStep {
+			g := guess{a, speed, 0}
+			for i := range reports {
+				_, fit := a.nearest(reports[i].freqHz, speed)
+				g.fit += fit
+			}
+			if g.fit > before.fit {
+				rising = g
+			} else if rising.alphabet != nil {
+				peaks, rising = append(peaks, rising), guess{}
+			}
+			before = g
+		}
+	}
+	slices.SortStableFunc(peaks, func(a, b guess) int { return cmp.Compare(b.fit, a.fit) })
+	return peaks
 }
 
 // fitTones sets the speed, and each tone's frequency and level. What all the tones

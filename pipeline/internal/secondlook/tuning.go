@@ -20,6 +20,8 @@ const (
 	// leastCandidates within lookBack are a sign of a message. Speech gives one in
 	// about 30 s, and music one in 5 s.
 	leastCandidates = 3
+	// They must fit one sender's frequencies this well, as the notes of music seldom do.
+	candidateFit = 0.8
 )
 
 // Audio that needs no second measuring.
