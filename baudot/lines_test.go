@@ -150,3 +150,19 @@ func TestTwoNoteAlarmsAreDoubted(t *testing.T) {
 	}
 	assert.Empty(t, doubtOf(hear(t, nominal().send(strings.Repeat("RY", 8)))), "the usual test pattern")
 }
+
+// Lost audio that is concealed by a stop bit leaves only mark where characters were.
+func TestASkipInTheRhythmIsDoubted(t *testing.T) {
+	first, rest := nominal(), nominal()
+	character := time.Duration(7.5 / first.baud * float64(time.Second))
+	first.tail, rest.leadIn = 2*character, 0
+	events := hear(t, slices.Concat(first.send("ROOM"), rest.key(encode("TEN")[1:]...)))
+	assert.Equal(t, []string{"ROOMTEN"}, runs(events))
+	assert.Contains(t, doubtOf(events), doubtUnread)
+}
+
+// A harmonic of a voice can have the sender's space, but has no stop bit after it.
+func TestSpaceAloneAfterTextIsNoCharacter(t *testing.T) {
+	signal := slices.Concat(nominal().send("HI"), silence(500*ms), tone(132*ms, 1800), silence(500*ms))
+	assert.Equal(t, []string{"HI"}, runs(hear(t, signal)))
+}

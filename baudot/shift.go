@@ -36,8 +36,6 @@ type transcript struct {
 	printer, unshifted, shifted printer
 	// doubted is set from such a place until the next shift or space.
 	doubted bool
-	// shiftDue is set by a space among figures, which most senders follow with a shift.
-	shiftDue bool
 }
 
 func newTranscript(unshiftOnSpace bool) transcript {
@@ -69,14 +67,10 @@ func (t *transcript) add(c *reading) {
 		t.doubtShift()
 	}
 	value := c.code
-	if t.shiftDue && value.mayBeShift(c.unsure) {
-		value |= codeFIGS
-	}
 	t.text = t.printer.print(t.text, value)
 	t.ifUnshifted = t.unshifted.print(t.ifUnshifted, value)
 	t.ifShifted = t.shifted.print(t.ifShifted, value)
 
-	t.shiftDue = value == codeSpace && t.printer.inFigures
 	if value == codeSpace && t.doubted {
 		t.shifted.inFigures, t.printer.inFigures = t.printer.inFigures, false
 	}

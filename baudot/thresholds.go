@@ -29,14 +29,13 @@ const (
 // Costs on a path, and levels of evidence, all in nats as scores are. A clean bit
 // scores about 8, and wins over the other tone by 22.
 const (
-	senderBonus      = 1.5 // for each bit, since the gate has already heard something like text
-	damageCost       = 4   // a bit that is neither tone
-	lostStartCost    = 12  // the same for a start bit off the rhythm, or every lead-in would be a LTRS
-	startCost        = 8   // a character that starts at a time of its own
-	rhythmCost       = 0.5 // one that starts on the rhythm; it grows as the square of the steps off
-	slipCost         = 7   // a packet dropped or repeated,
-	slipCostPerNoise = 60  // and what noise adds to that
-	rateCost         = 1.5 // a rate other than the one expected
+	senderBonus   = 1.5 // for each bit, since the gate has already heard something like text
+	damageCost    = 4   // a bit that is neither tone
+	lostStartCost = 12  // the same for a start bit off the rhythm, or every lead-in would be a LTRS
+	startCost     = 8   // a character that starts at a time of its own
+	rhythmCost    = 0.5 // one that starts on the rhythm; it grows as the square of the steps off
+	slipCost      = 7   // a packet dropped or repeated
+	rateCost      = 1.5 // a rate other than the one expected
 
 	sureMargin    = 5  // a bit that wins by less is unclear
 	shiftMargin   = 12 // a shift that hangs on a bit which wins by less is not trusted past a space

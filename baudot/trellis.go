@@ -139,8 +139,6 @@ func (t *trellis) extendPaths(scores [2]float32) {
 		paths[1].score += asSpace * float32(t.bitEnds[1]) / scoredSteps
 	}
 
-	// Noise hides the traces of a jump in time, and imitates them.
-	slipCost := slipCost + slipCostPerNoise*t.sender.noiseShare()
 	perStep := larger(asSpace, asMark) / scoredSteps
 	for i := 1; i < frameBits; i++ {
 		if i == stopBit {
