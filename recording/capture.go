@@ -109,7 +109,7 @@ func (c *rtpStreams) take(piece capture.Piece) error {
 		c.play(cd, pcm.Never)
 		c.describe(cd)
 		if cd.hook != nil {
-			cd.hook.idle(cd.stream.Now())
+			cd.hook.idle(cd.now())
 			c.close(cd.hook.channelDecoder)
 		}
 		c.close(cd.channelDecoder)
@@ -199,6 +199,7 @@ func (c *rtpStreams) play(cd *rtpChannel, until time.Duration) {
 			cd.hook.idle(piece.Start)
 			cd.hook.events = cd.hook.stream.Skip(cd.hook.events, piece.Duration)
 		}
+		cd.drain()
 		cd.events = cd.stream.Lose(cd.events, piece.Duration, piece.Reason)
 		cd.next = capture.Piece{}
 	}
@@ -215,7 +216,7 @@ func (c *rtpStreams) catchUp(now time.Duration) (settled time.Duration) {
 			c.endText(cd, now, textPause)
 			settled = min(settled, cd.textSince())
 			if cd.hook != nil {
-				cd.hook.advance(cd.stream.Now())
+				cd.hook.advance(cd.now())
 			}
 		}
 	}

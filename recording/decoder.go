@@ -37,6 +37,7 @@ type decoder struct {
 	warned      int           // how many of the reader's warnings have been yielded
 	checkpoints int
 	sawOnHook   bool // on any channel
+	batch       batch
 	summary     Summary
 	calls       callFinder
 }
@@ -47,6 +48,11 @@ type channelDecoder struct {
 	stream *pipeline.Stream
 	events []pipeline.Event // out of the stream, and waiting for other channels
 	meter  soundMeter
+
+	// waiting is audio that the stream has still to take, and waitingFor is its length.
+	waiting              [][]float32
+	waitingFor           time.Duration
+	batchNumber, inBatch int // how many samples it has had in that batch
 
 	// What call analysis needs to know of it:
 	audioUntil, hookError, closedAt time.Duration
@@ -166,22 +172,26 @@ func (d *decoder) open(ch Channel, cfg pipeline.Config) (*channelDecoder, error)
 // push gives a channel its next audio, at pcm.Rate.
 func (d *decoder) push(cd *channelDecoder, samples []float32) {
 	if trace := d.opts.Trace.Audio; trace != nil {
-		trace(cd.Channel, cd.stream.Now(), samples)
+		trace(cd.Channel, cd.now(), samples)
 	}
 	if !d.summary.Found {
 		cd.meter.add(samples)
 	}
-	cd.events = cd.stream.Detect(cd.events, samples)
-	cd.audioUntil = cd.stream.Now()
+	d.detect(cd, samples)
+	cd.audioUntil = cd.now()
 }
 
 // idle brings a channel up to a time, with no audio.
 func (cd *channelDecoder) idle(until time.Duration) {
-	cd.events = cd.stream.Idle(cd.events, until-cd.stream.Now())
+	if until > cd.now() {
+		cd.drain()
+		cd.events = cd.stream.Idle(cd.events, until-cd.now())
+	}
 }
 
 // close ends a channel, so that the others no longer wait for it.
 func (d *decoder) close(cd *channelDecoder) {
+	cd.drain()
 	cd.events = cd.stream.Flush(cd.events)
 	d.holdAll(cd)
 	cd.closed, cd.closedAt = true, cd.stream.Now()
@@ -212,7 +222,9 @@ func (d *decoder) holdAll(cd *channelDecoder) {
 // checkpoint settles up to a limit, and returns an error if reading should stop.
 func (d *decoder) checkpoint(ctx context.Context, limit time.Duration) error {
 	const checkpointsPerProgress = 64 // each costs a system call
-	d.settle(limit)
+	if d.endBatch() {
+		d.settle(limit)
+	}
 	d.checkpoints++
 	if trace := d.opts.Trace.Progress; trace != nil && d.file.regular != nil && d.checkpoints%checkpointsPerProgress == 0 {
 		if offset, err := d.file.regular.Seek(0, io.SeekCurrent); err == nil {

@@ -78,6 +78,11 @@ type Options struct {
 	// on-hook tone at the start of the file to be at its nominal level.
 	SFAtAnyGain bool
 
+	// Jobs is how many goroutines may decode the channels of a regular file at once. The
+	// events and their order do not depend on it. Zero means one. With more, the
+	// detectors of Pipeline.Custom run on other goroutines than the caller's.
+	Jobs int
+
 	// Kind, if not empty, is what the input is, whatever it looks like.
 	Kind Kind
 	// Raw describes headerless audio. Fields that are zero come from the file's

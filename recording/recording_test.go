@@ -109,6 +109,8 @@ func run(t *testing.T, opts recording.Options, content []byte) *transcript {
 	piped := transcribe(t, recording.Input{Reader: iotest.HalfReader(bytes.NewReader(content))}, opts)
 	require.NoError(t, piped.err)
 	require.Equal(t, h.lines, piped.lines)
+	opts.Jobs = 3
+	require.Equal(t, h.lines, transcribe(t, recording.Input{Name: save(t, content)}, opts).lines, "on several cores")
 	return h
 }
 

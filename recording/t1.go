@@ -151,7 +151,8 @@ func (d *decoder) advanceT1(side *t1Side) error {
 		return err
 	}
 	for _, cd := range side.channels {
-		if cd != nil {
+		if cd != nil && block.Lost > 0 {
+			cd.drain()
 			cd.events = cd.stream.Skip(cd.events, block.Lost)
 		}
 	}

@@ -27,7 +27,7 @@ type batchFlags struct {
 }
 
 func (f *batchFlags) addFlags(cmd *cobra.Command) {
-	cmd.Flags().IntVarP(&f.jobs, "jobs", "j", 0, "read `N` files at once (default one for each core)")
+	cmd.Flags().IntVarP(&f.jobs, "jobs", "j", 0, "decode `N` files or channels at once (default one for each core)")
 	cmd.Flags().StringVar(&f.labels, "labels", "", "also write an Audacity label track to this `file`")
 	cmd.Flags().StringVar(&f.html, "html", "", "also write the picture, a page with spectrograms, limits and sound, to this `file`")
 }
@@ -117,6 +117,8 @@ func (b *batchRun) spare(flag, path string) error {
 }
 
 func (b *batchRun) run(ctx context.Context, jobs int) error {
+	// Cores that have no file of their own help with the channels of one.
+	b.opts.Jobs = jobs / max(min(len(b.inputs), jobs), 1)
 	var size int64
 	for _, in := range b.inputs {
 		size += in.Size

@@ -28,16 +28,20 @@ func spokenPrompts(b *testing.B) (speech []float32) {
 	return speech
 }
 
-// benchmarkDecode runs the whole command, which takes one core for one file.
+// benchmarkDecode runs the whole command on one core, and if there are several channels, on two.
 func benchmarkDecode(b *testing.B, content []byte, frames, channels int) {
 	path := filepath.Join(b.TempDir(), "recording")
 	require.NoError(b, os.WriteFile(path, content, 0o666))
-	for b.Loop() {
-		require.Zero(b, run(b.Context(), []string{"decode", "--json", path}, nil, io.Discard, io.Discard))
+	for _, jobs := range []string{"--jobs=1", "--jobs=2"}[:min(channels, 2)] {
+		b.Run(jobs[2:], func(b *testing.B) {
+			for b.Loop() {
+				require.Zero(b, run(b.Context(), []string{"decode", "--json", jobs, path}, nil, io.Discard, io.Discard))
+			}
+			each := b.Elapsed() / time.Duration(b.N)
+			b.ReportMetric(float64(each)/float64(frames*channels), "ns/sample")
+			b.ReportMetric(float64(pcm.Duration(int64(frames)))/float64(each), "x-real-time")
+		})
 	}
-	each := b.Elapsed() / time.Duration(b.N)
-	b.ReportMetric(float64(each)/float64(frames*channels), "ns/sample")
-	b.ReportMetric(float64(pcm.Duration(int64(frames)))/float64(each), "x-real-time")
 }
 
 func BenchmarkDecodeSpeech(b *testing.B) {

@@ -61,43 +61,52 @@ func (l layout) encoding() Encoding {
 
 var hostIsLittleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
 
-// decode fills dst with the samples that stored holds.
-func (l layout) decode(dst []float32, stored []byte) {
+// decode fills dst with samples from stored, taking one in every stride.
+func (l layout) decode(dst []float32, stored []byte, stride int) {
 	switch {
-	case l.kind == kindULaw:
-		pcm.DecodeULaw(dst[:0], stored)
-	case l.kind == kindALaw:
-		pcm.DecodeALaw(dst[:0], stored)
-	case l.kind == kindUnsigned:
-		for i, b := range stored {
-			dst[i] = float32(int(b)-128) / 128
+	case l.size == 1:
+		values := octetTables[l.kind]
+		for i := range dst {
+			dst[i] = values[stored[i*stride]]
 		}
-	case l.kind == kindSigned && l.size == 2 && !l.bigEndian && hostIsLittleEndian:
-		widen(dst, stored)
+	case l.kind == kindSigned && l.size == 2 && !l.bigEndian:
+		decodeS16LE(dst, stored, stride)
 	case l.kind == kindSigned:
 		for i := range dst {
-			dst[i] = float32(int32(l.word(stored, i)>>32)) * (1.0 / (1 << 31))
+			dst[i] = float32(int32(l.word(stored, i*stride)>>32)) * (1.0 / (1 << 31))
 		}
 	case l.size == 4:
 		for i := range dst {
-			dst[i] = math.Float32frombits(uint32(l.word(stored, i) >> 32))
+			dst[i] = math.Float32frombits(uint32(l.word(stored, i*stride) >> 32))
 		}
 	default:
 		for i := range dst {
-			dst[i] = float32(math.Float64frombits(l.word(stored, i)))
+			dst[i] = float32(math.Float64frombits(l.word(stored, i*stride)))
 		}
 	}
 }
 
-// widen takes 16-bit samples in the host's byte order to the vector kernel, by
-// way of a block that is sure to be aligned.
-func widen(dst []float32, stored []byte) {
-	var block [1024]int16
-	asBytes := unsafe.Slice((*byte)(unsafe.Pointer(&block)), 2*len(block))
-	for len(stored) >= 2 {
-		n := copy(asBytes, stored) / 2
-		kernel.Widen(dst, block[:n])
-		dst, stored = dst[n:], stored[2*n:]
+// octetTables holds the sample that each octet stands for, by kind.
+var octetTables = func() map[sampleKind]*[256]float32 {
+	var octets []byte
+	var signed, unsigned [256]float32
+	for i := range 256 {
+		octets, signed[i], unsigned[i] = append(octets, byte(i)), float32(int8(i))/128, float32(i-128)/128
+	}
+	return map[sampleKind]*[256]float32{
+		kindSigned: &signed, kindUnsigned: &unsigned,
+		kindULaw: (*[256]float32)(pcm.DecodeULaw(nil, octets)), kindALaw: (*[256]float32)(pcm.DecodeALaw(nil, octets)),
+	}
+}()
+
+func decodeS16LE(dst []float32, stored []byte, stride int) {
+	// Samples that lie as the processor would store them go straight to the vector kernel.
+	if start := unsafe.Pointer(unsafe.SliceData(stored)); stride == 1 && hostIsLittleEndian && uintptr(start)%2 == 0 {
+		kernel.Widen(dst, unsafe.Slice((*int16)(start), len(stored)/2)[:len(dst)])
+		return
+	}
+	for i := range dst {
+		dst[i] = float32(int16(binary.LittleEndian.Uint16(stored[2*i*stride:]))) * (1.0 / 32768)
 	}
 }
 

@@ -3,6 +3,8 @@ package audiofile
 import (
 	"errors"
 	"io"
+	"math"
+	"slices"
 )
 
 // blockSamples is the most that is decoded at a time, over all channels.
@@ -49,7 +51,7 @@ func newPlainReader(in *input, format Format, e extent) (*Reader, error) {
 	if length := e.likelyBytes(in); length != unknown {
 		r.frames = length / int64(l.size*format.Channels)
 	}
-	r.decoder = &plainDecoder{in: in, format: format, layout: l, extent: e, block: make([]float32, blockSamples)}
+	r.decoder = &plainDecoder{in: in, format: format, layout: l, extent: e}
 	return r, nil
 }
 
@@ -57,7 +59,41 @@ func newPlainReader(in *input, format Format, e extent) (*Reader, error) {
 // programs put in a header which they cannot go back to.
 func isPlaceholder(size int64) bool { return size >= 0x7EFF0000 && size <= 0x80000000 }
 
+// read decodes frames straight from the input's buffer into the channels that are wanted.
+func (d *plainDecoder) read(channels [][]float32) (n int, err error) {
+	n = math.MaxInt32
+	for _, samples := range channels {
+		if samples != nil {
+			n = min(n, len(samples))
+		}
+	}
+	stored, err := d.take(n)
+	n = len(stored) / d.layout.size / len(channels)
+	for c, samples := range channels {
+		if samples != nil && n > 0 {
+			d.decode(samples[:n], stored[c*d.layout.size:], len(channels))
+		}
+	}
+	return n, err
+}
+
 func (d *plainDecoder) next() ([]float32, error) {
+	stored, err := d.take(blockSamples / d.format.Channels)
+	d.block = slices.Grow(d.block[:0], blockSamples)[:len(stored)/d.layout.size]
+	d.decode(d.block, stored, 1)
+	return d.block, err
+}
+
+func (d *plainDecoder) decode(dst []float32, stored []byte, stride int) {
+	d.layout.decode(dst, stored, stride)
+	if d.layout.kind == kindFloat && clip(dst) && !d.clipped {
+		d.clipped = true
+		d.in.warn(clippedWarning)
+	}
+}
+
+// take returns up to some number of whole frames, which are valid until the next call.
+func (d *plainDecoder) take(mostFrames int) ([]byte, error) {
 	frameBytes := d.layout.size * d.format.Channels
 	if left := d.extent.bytes - d.done; d.extent.bytes != unknown && left < int64(frameBytes) {
 		if !d.extent.open || endsAudio(d.in, int(left)) {
@@ -72,20 +108,14 @@ func (d *plainDecoder) next() ([]float32, error) {
 		}
 		return nil, err
 	}
-	n := int64(min(d.in.Buffered(), len(d.block)*d.layout.size))
+	n := min(int64(d.in.Buffered()), int64(mostFrames)*int64(frameBytes))
 	if d.extent.bytes != unknown {
 		n = min(n, d.extent.bytes-d.done)
 	}
 	stored := d.in.ahead(int(n) / frameBytes * frameBytes)
-	samples := d.block[:len(stored)/d.layout.size]
-	d.layout.decode(samples, stored)
-	if d.layout.kind == kindFloat && clip(samples) && !d.clipped {
-		d.clipped = true
-		d.in.warn(clippedWarning)
-	}
 	d.in.drop(len(stored))
 	d.done += int64(len(stored))
-	return samples, nil
+	return stored, nil
 }
 
 const clippedWarning = "some floating-point samples are past full scale, and were clipped"

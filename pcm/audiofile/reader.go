@@ -107,6 +107,11 @@ func (r *Reader) Read(channels [][]float32) (n int, err error) {
 	if len(channels) != stride {
 		return 0, fmt.Errorf("%d buffers were given for %d channels", len(channels), stride)
 	}
+	if plain, ok := r.decoder.(*plainDecoder); ok && r.err == nil {
+		n, r.err = plain.read(channels)
+		r.started = r.started || n > 0
+		return n, r.err
+	}
 	for len(r.unread) == 0 {
 		if r.err != nil {
 			return 0, r.err
