@@ -116,8 +116,6 @@ func (r *Receiver) judgeSounding() {
 	case piece.cursor-p.start >= longestPulse:
 		r.endPiece(piece.cursor)
 		r.finish(p)
-	case piece.lastFill < fullFill && piece.cursor-from < longestSpan+hop:
-		// The piece may be ending, and then all of it is measured.
 	case p.announced:
 		if !p.measured && piece.cursor-from >= longestSpan {
 			r.remeasure(from, piece.cursor)

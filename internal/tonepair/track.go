@@ -3,6 +3,8 @@ package tonepair
 import (
 	"math"
 	"math/cmplx"
+
+	"github.com/trunktone/trunktone/pcm"
 )
 
 // A piece is a stretch over which both tones keep their phase.
@@ -120,12 +122,18 @@ func (r *Receiver) follow() {
 // flutter moves them afterwards.
 func (r *Receiver) retune(f *fit) {
 	p := &r.piece
-	if f.explained < retuneShare*f.energy {
+	turn := r.probe.turn()
+	expected := p.last.times(turn)
+	// This runs on every hop, so the angle is found only once its tangent is too large.
+	isInTune := func(tone int) bool {
+		const tangent = 2 * math.Pi * retuneHz * hop / pcm.Rate
+		z := f.tones[tone] * cmplx.Conj(expected[tone])
+		return math.Abs(imag(z)) < tangent*real(z)
+	}
+	if f.explained < retuneShare*f.energy || isInTune(0) && isInTune(1) {
 		return
 	}
-	off := mistuning([]fit{{tones: p.last}, *f}, hop, r.probe.turn())
-	freqHz := r.probe.shifted(off)
-	if larger(off) > retuneHz && separable(freqHz) {
+	if freqHz := r.probe.shifted(mistuning([]fit{{tones: p.last}, *f}, hop, turn)); separable(freqHz) {
 		r.probe.Tune(freqHz)
 	}
 }

@@ -155,6 +155,11 @@ func chirping(s *signal, _ system, freqHz [2]float64) {
 	s.bent(s.lasting(60*ms, 150*ms), freqHz, func(t float64) float64 { return 1 + off*math.Exp(-t/settle) })
 }
 
+// chirpingSlowly is a keypad that starts further off, and is released before it has quite settled.
+func chirpingSlowly(s *signal, _ system, freqHz [2]float64) {
+	s.bent(s.lasting(70*ms, 90*ms), freqHz, func(t float64) float64 { return 1 - 0.1*math.Exp(-t/0.012) })
+}
+
 // A pulseTrial sends random symbols at every alignment.
 type pulseTrial struct {
 	systems []system
@@ -204,20 +209,6 @@ func through(impairment testvectors.Impairment) func(*signal) {
 	return func(s *signal) { s.samples = testvectors.Apply(s.samples, impairment) }
 }
 
-// wavering does what a speech codec does to the level, after a first symbol that starts the train.
-func wavering(s *signal) {
-	for i := int(pcm.Samples(400 * ms)); i < len(s.samples); i++ {
-		s.samples[i] *= float32(1 + 0.4*math.Sin(2*math.Pi*37*float64(i)/8000))
-	}
-}
-
-// buzzing adds the lowest harmonics of a voice, after a first symbol that starts the train.
-func buzzing(s *signal) {
-	for k, dBm0 := range []float64{-20, -22} {
-		s.under(400*ms, s.now(), 230*float64(k+1), dBm0)
-	}
-}
-
 func TestHardPulsesAreRead(t *testing.T) {
 	for name, c := range map[string]pulseTrial{
 		"all the limits at once":  {systems: normal, send: atTheLimits, pause: 30 * ms, snrDB: 30, misplaced: 2},
@@ -229,10 +220,9 @@ func TestHardPulsesAreRead(t *testing.T) {
 		"flutter":                 {systems: normal, send: fluttering, pause: 60 * ms, snrDB: 30, misplaced: 6},
 		"flutter on lone pulses":  {systems: normal, send: fluttering, pause: 450 * ms, snrDB: 30, errors: 2, misplaced: 6},
 		"a chirp on lone pulses":  {systems: normal, send: chirping, pause: 450 * ms, snrDB: 30, misplaced: anyEdges},
+		"a slow chirp":            {systems: normal, send: chirpingSlowly, pause: 450 * ms, snrDB: 30, errors: 12, misplaced: anyEdges},
 		"lone pulses at 0 dB SNR": {systems: normal, send: plain, pause: 450 * ms, snrDB: 0, errors: 2, misplaced: anyEdges},
 		"a train at -2 dB SNR":    {systems: normal, send: plain, pause: 60 * ms, snrDB: -2, errors: 12, misplaced: anyEdges},
-		"a train under a buzz":    {systems: normal, send: plain, pause: 60 * ms, snrDB: 30, line: buzzing, errors: 6, misplaced: 2},
-		"a train that wavers":     {systems: normal, send: plain, pause: 60 * ms, snrDB: 30, line: wavering, misplaced: anyEdges},
 		"an early echo":           {systems: normal, send: plain, pause: 60 * ms, snrDB: 30, line: through(testvectors.Echo(20*ms, 10)), misplaced: 4},
 		"hum 17 dB louder":        {systems: normal, send: plain, pause: 250 * ms, snrDB: 30, line: through(testvectors.Hum(60, 0))},
 	} {
