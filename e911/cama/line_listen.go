@@ -52,7 +52,7 @@ func (l *Line) startListener() (err error) {
 	cfg := l.cfg.Receiver
 	cfg.Live, cfg.KeyRuns, cfg.Hook = true, true, pipeline.DefaultConfig().Hook
 	if cfg.SpillFormat == nil && !l.cfg.Plain {
-		cfg.SpillFormat = l.cfg.Format.Allows
+		cfg.SpillFormat = l.cfg.Allows
 	}
 	l.listener.stream, err = pipeline.NewStream(cfg)
 	return err
