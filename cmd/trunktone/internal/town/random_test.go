@@ -100,7 +100,20 @@ func playRandomCalls(t *testing.T, n int, seed uint64, method psap.Method) {
 	require.NoError(t, err, "a run ends only when every trunk is idle")
 	require.Equal(t, n, result.Calls)
 
-	// The hook states on the wire say, apart from the machines, what reached a PSAP.
+	requireARecordOfEachSeizure(t, result, records)
+	require.Greater(t, result.Reached, n/2)
+	require.LessOrEqual(t, counts["is cut off without an answer"], counts["no PSAP can take the call"], "the tandem lost a call")
+	if method != "" {
+		require.Positive(t, counts["hold"]*counts["log-off"])
+		t.Logf("%d holds, %d log-offs, %d joined, %d queued, %d abandoned", counts["hold"], counts["log-off"], counts["barge-in"], counts["queued"], counts["abandoned"])
+	}
+	t.Logf("%d calls in %v: %d reached a PSAP, with %d records; %d found no trunk free, and %d no PSAP",
+		n, result.Length, result.Reached, result.Records, counts["finds no trunk free"], counts["no PSAP can take the call"])
+}
+
+// requireARecordOfEachSeizure goes by the hook states on the wire, which say apart from
+// the machines what reached a PSAP.
+func requireARecordOfEachSeizure(t *testing.T, result Result, records map[string][]cdr.Record) {
 	for _, trunk := range result.Trunks {
 		for _, hooks := range trunk.Hooks {
 			require.False(t, hooks[len(hooks)-1].State.IsOffHook(), trunk.Name)
@@ -121,14 +134,6 @@ func playRandomCalls(t *testing.T, n int, seed uint64, method psap.Method) {
 		}
 		require.Empty(t, left, trunk.Name)
 	}
-	require.Greater(t, result.Reached, n/2)
-	require.LessOrEqual(t, counts["is cut off without an answer"], counts["no PSAP can take the call"], "the tandem lost a call")
-	if method != "" {
-		require.Positive(t, counts["hold"]*counts["log-off"])
-		t.Logf("%d holds, %d log-offs, %d joined, %d queued, %d abandoned", counts["hold"], counts["log-off"], counts["barge-in"], counts["queued"], counts["abandoned"])
-	}
-	t.Logf("%d calls in %v: %d reached a PSAP, with %d records; %d found no trunk free, and %d no PSAP",
-		n, result.Length, result.Reached, result.Records, counts["finds no trunk free"], counts["no PSAP can take the call"])
 }
 
 func TestRandomHangUps(t *testing.T) { playRandomCalls(t, 30, 1, "") }

@@ -137,6 +137,8 @@ func (r *run) tellPSAP(a *answeringPoint, p *party, from psap.Event) {
 		return
 	case from.Kind == psap.Overflowed:
 		e.Message += ": " + from.Text
+	case from.Kind == psap.Released && from.Position == 0:
+		e.Message = "sees the call end"
 	case from.Kind == psap.Ringing && from.Position == 0:
 		e.Message = "rings at every position that is free"
 	}
