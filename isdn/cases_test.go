@@ -36,15 +36,15 @@ func readCase(t *testing.T, name string) (records []lapdfile.Record) {
 // The captures are of libpri against itself, and the messages are as tshark lists them.
 func TestCapturesParseAndAreWrittenBackTheSame(t *testing.T) {
 	const (
-		out   = "U SETUP 3125550142 911, N CALL PROCEEDING, N ALERTING, N CONNECT, U CONNECT ACKNOWLEDGE, U DISCONNECT 16, N RELEASE 16, U RELEASE COMPLETE 16"
-		offer = "N SETUP 3125550142 3125550110, "
-		in    = offer + "U CALL PROCEEDING, U ALERTING, U CONNECT, N CONNECT ACKNOWLEDGE, "
-		hold  = "U HOLD, N HOLD ACKNOWLEDGE, U RETRIEVE, N RETRIEVE ACKNOWLEDGE, U INFORMATION *11, "
-		clear = "N DISCONNECT 16, U RELEASE 16, N RELEASE COMPLETE 16"
+		out    = "U SETUP 3125550142 911, N CALL PROCEEDING, N ALERTING, N CONNECT, U CONNECT ACKNOWLEDGE, U DISCONNECT 16, N RELEASE 16, U RELEASE COMPLETE 16"
+		offer  = "N SETUP 3125550142 3125550110, "
+		in     = offer + "U CALL PROCEEDING, U ALERTING, U CONNECT, N CONNECT ACKNOWLEDGE, "
+		hold   = "U HOLD, N HOLD ACKNOWLEDGE, U RETRIEVE, N RETRIEVE ACKNOWLEDGE, U INFORMATION *11, "
+		ending = "N DISCONNECT 16, U RELEASE 16, N RELEASE COMPLETE 16"
 	)
 	for name, want := range map[string]string{
 		"pri-out.177": out, "pri-out.203": out, "bri-out.177": out, "pri-out-drop.177": "U SETUP 3125550142 911, " + out,
-		"bri-in.177": in + clear, "bri-in.203": in + clear, "bri-in-hold.177": in + hold + clear,
+		"bri-in.177": in + ending, "bri-in.203": in + ending, "bri-in-hold.177": in + hold + ending,
 		"pri-in-44.177": offer + "U RELEASE COMPLETE 44",
 	} {
 		var got []string

@@ -15,12 +15,12 @@ func Example() {
 	a, b := net.Pipe()
 	pbx, err := isdn.Start(isdn.PRI(lapd.User), a)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer pbx.Close()
 	network, err := isdn.Start(isdn.PRI(lapd.Network), b)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer network.Close()
 
@@ -43,7 +43,7 @@ func Example() {
 			}
 		}
 		if err != nil {
-			log.Fatal(err)
+			log.Panic(err)
 		}
 	}
 	// Output:

@@ -192,7 +192,7 @@ func loseEachMessageOnce(lost *int) func(lapd.Side, []byte) [][]byte {
 	seen, others := map[string]bool{}, 0
 	return func(from lapd.Side, data []byte) [][]byte {
 		frame, _ := lapd.Parse(data)
-		key := fmt.Sprint(from, frame.Type, frame.Info)
+		key := fmt.Sprint(from, frame.Type, string(frame.Info))
 		if frame.SAPI == lapd.SAPIManagement {
 			key = fmt.Sprint(from, frame.Info[3])
 		}

@@ -176,10 +176,11 @@ func (f Frame) Append(dst []byte) []byte {
 // Sender tells which side sent a frame of a type that is always a command or always
 // a response, as every frame that carries a message is. For the others it returns zero.
 func (f Frame) Sender() Side {
-	switch known := types[f.Type]; {
-	case known.command == known.response:
+	known := types[f.Type]
+	if known.command == known.response {
 		return 0
-	case known.command == f.CR:
+	}
+	if known.command == f.CR {
 		return Network
 	}
 	return User
