@@ -85,7 +85,7 @@ func (b *burst) isLongChord() bool {
 func (p *plan) newBurst(c *candidate) burst {
 	b := burst{nearest: c.sound}
 	for i := range p.sounds {
-		if s := &p.sounds[i]; len(s.lineHz) == len(c.lineHz) && s.isChord() == c.isChord() {
+		if s := &p.sounds[i]; len(s.lineHz) == len(c.lineHz) {
 			if t := s.tuning(c.lines()); t.worst <= p.limit(s, t)+freqMargin {
 				b.sounds |= 1 << i
 				b.typical = b.typical || !s.inMelody && t.worst <= p.cfg.FreqTolerance+freqMargin
@@ -121,7 +121,7 @@ func (t *tracker) measure(p *plan, over bool) burst {
 	if !t.isProven() {
 		b = t.judge(p, over)
 	}
-	b.start, b.end, b.open, b.cutStart = t.time(t.start), t.time(t.end), !over, t.time(t.start) < t.history.origin+audioEdge
+	b.start, b.end, b.open, b.cutStart = t.time(t.startFrame), t.time(t.endFrame), !over, t.time(t.startFrame) < t.history.origin+audioEdge
 	if b.isClean() && (b.isChord() && b.length() >= provenChord || b.length() >= longestBeep) {
 		t.proven = b
 	}

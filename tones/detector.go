@@ -1,6 +1,7 @@
 package tones
 
 import (
+	"slices"
 	"time"
 
 	"github.com/trunktone/trunktone/pcm"
@@ -117,7 +118,9 @@ func (d *Detector) pad(count int) {
 func (d *Detector) interrupt(lost time.Duration) {
 	d.audioEnd = d.history.end()
 	d.pad(2 * spectrumSamples) // enough silence to end any burst
-	d.endBurst()
+	if d.tracker.open {
+		d.endBurst()
+	}
 	d.restart(d.audioEnd + lost)
 }
 
@@ -131,9 +134,7 @@ func (d *Detector) restart(at time.Duration) {
 func (d *Detector) step() {
 	h := &d.history
 	h.commit()
-	if d.tracker.sound != nil {
-		d.track()
-	}
+	d.track()
 	d.gate.add(h.energy)
 	if t := &d.tracker; !t.sounding() || !t.isProven() || !t.isChord() {
 		d.watchGate()
@@ -168,36 +169,29 @@ func (d *Detector) takeSpectrum() {
 	t := &d.tracker
 	c, found := d.plan.identify(&s, searchMargin)
 	switch d.echoing = found && d.isEcho(&c); {
-	case !found:
-		return
-	case t.isTracking(&c) && !t.onlyToExplain:
+	case found && t.isTracking(&c):
 		t.vote(c.verdict)
-		return
-	case !c.hasOnly(overtones):
 		return
 	case d.echoing:
 		d.retry = 1
 		return
-	}
-	if t.onlyToExplain && t.sounding() {
-		t.open = false
-	}
-	if t.sounding() {
+	case !found || !c.hasOnly(overtones):
+		return
+	case t.sounding() && !t.onlyToExplain:
 		// A sine has joined those being tracked, or they were no tone. The old burst
 		// ends where the new one turns out to start.
-		old, notBefore := d.measure(false), t.start
-		t.tune(&c)
-		t.findStart(notBefore)
-		old.open, old.end = false, max(min(old.end, t.time(t.start)), old.start)
-		d.pass(&old)
-	} else {
-		d.endBurst()
-		t.tune(&c)
-		t.findStart(d.previousEnd)
+		old := d.measure(false)
+		t.start(&c, t.startFrame)
+		old.open, old.end = false, max(min(old.end, t.time(t.startFrame)), old.start)
+		d.sequencerOf(old.nearest).hear(&old)
+	default:
+		if t.open && !t.sounding() {
+			d.endBurst()
+		}
+		t.start(&c, d.previousEnd)
 	}
 	d.track()
-	wasTone := d.previous.isClean() && d.previous.length() >= surelySteady
-	t.afterTone = wasTone && t.start-d.previousEnd < edgeFrames
+	t.afterTone = d.previous.isClean() && d.previous.length() >= surelySteady && t.startFrame-d.previousEnd < edgeFrames
 	t.vote(c.verdict)
 	d.retry, d.retryAt = 2, d.history.now+2*hop
 }
@@ -211,24 +205,21 @@ func (d *Detector) isEcho(c *candidate) bool {
 // track passes on what the tracker finds in the latest hop.
 func (d *Detector) track() {
 	t := &d.tracker
-	for t.advance() {
+	for t.sound != nil && t.advance() {
 		d.endBurst()
-		if !t.isChord() || t.onlyToExplain {
-			break
-		}
 	}
-	switch {
-	case !t.open:
-		// While a chord's next burst is awaited, the tracker can find it under speech.
-		if !t.isChord() || t.onlyToExplain || d.sequencerOf(t.variants).isIdle() {
-			t.sound = nil
-		}
-	case t.sounding() && d.history.now%(2*hop) == 0:
+	if t.sound == nil {
+		return
+	}
+	switch s := d.sequencerOf(t.sound); {
+	case !t.open && s.isIdle():
+		t.sound = nil
+	case t.open && !s.run.open && t.time(t.endFrame)-t.time(t.startFrame) > d.plan.trackLimit:
+		d.endBurst()
+		s.finish()
+	case t.sounding() && !t.onlyToExplain && d.history.now%(2*hop) == 0:
 		b := d.measure(false)
-		if d.pass(&b); b.length() > d.plan.trackLimit && !d.sequencerOf(t.variants).run.open {
-			d.endBurst()
-			t.sound = nil
-		}
+		s.hear(&b)
 	}
 }
 
@@ -240,33 +231,25 @@ func (d *Detector) measure(over bool) burst {
 	return b
 }
 
-// endBurst ends the open burst, if there is one.
+// endBurst ends the open burst. The tracker stays tuned to a chord, since it can
+// then find the next burst under speech.
 func (d *Detector) endBurst() {
-	if t := &d.tracker; t.open {
-		b := d.measure(!t.sounding())
-		b.open, t.open = false, false
-		if d.pass(&b); t.alone > 0 && !t.onlyToExplain {
-			d.previous, d.previousEnd, d.tried = b, t.end, 0
-		}
+	t := &d.tracker
+	b := d.measure(!t.sounding())
+	if b.open, t.open = false, false; t.onlyToExplain {
+		d.reject(&b)
+	} else {
+		d.previous, d.previousEnd, d.tried = b, t.endFrame, 0
+		d.sequencerOf(t.sound).hear(&b)
+	}
+	if t.onlyToExplain || !t.isChord() {
+		t.sound = nil
 	}
 }
 
-// pass gives b to its sequencer.
-func (d *Detector) pass(b *burst) {
-	if !d.tracker.onlyToExplain {
-		d.waiting = true
-		d.sequencerOf(b.nearest.variants).hear(b)
-	} else if !b.open {
-		d.reject(b)
-	}
-}
-
-func (d *Detector) sequencerOf(sounds set) *sequencer {
-	i := 0
-	for d.sequencers[i].sounds&sounds == 0 {
-		i++
-	}
-	return &d.sequencers[i]
+func (d *Detector) sequencerOf(s *sound) *sequencer {
+	d.waiting = true
+	return &d.sequencers[slices.IndexFunc(d.plan.groups, func(g group) bool { return g.sounds&s.variants != 0 })]
 }
 
 // expire closes whatever can no longer be carried on, and moves the settled time on.
@@ -274,9 +257,10 @@ func (d *Detector) expire() {
 	h := &d.history
 	// Every burst that starts before heard is known.
 	settled, heard := h.time(max(h.now-historySamples, 0)), h.time(h.now)-noticeDelay
-	if t := &d.tracker; t.open && !t.isProven() && !t.onlyToExplain && !d.sequencerOf(t.variants).run.open {
-		start := t.time(t.start)
-		settled, heard = min(settled, start), min(heard, start)
+	if t := &d.tracker; t.open && !d.sequencerOf(t.sound).run.open {
+		if settled = min(settled, t.time(t.startFrame)); !t.onlyToExplain {
+			heard = min(heard, t.time(t.startFrame))
+		}
 	}
 	if d.echoing && heard < d.previous.end+longestEcho {
 		heard = min(heard, d.previous.end) // it may turn out to be a drop in gain

@@ -20,7 +20,7 @@ func (v verdict) String() string {
 		return fmt.Sprintf("its frequency wanders by %.2f %%; the limit is %.2f", v.got, v.limit)
 	case accompanied, overtones:
 		if v.got == 0 {
-			return "there is too much noise with it"
+			return "it was never heard alone"
 		}
 		return fmt.Sprintf("%.0f Hz sounds with it, at %+.0f dB", v.got, v.limit)
 	case adjoined:
@@ -42,7 +42,7 @@ func (b *burst) isScrap() bool {
 	if has(accompanied) || has(offFrequency) && b.freqHz[0] < highBandHz {
 		return has(wow|wobbling|fluttering|swelling|fading) || b.length() < provenChord
 	}
-	return b.length() < shortestMiss || has(keyed) || has(swelling) && has(fading) || has(adjoined) && b.length() < shortestChord
+	return b.length() < shortestMiss || has(keyed) || has(wow|wobbling) && has(swelling|fading) || has(adjoined) && b.length() < shortestChord
 }
 
 // reject reports a burst that has no name.
@@ -89,8 +89,7 @@ func (d *Detector) explore() {
 			continue
 		}
 		if _, _, power := c.powers(); power > exploredShare*s.total && c.sines[0].freqHz > highestHumHz && !isSF(c.sines[0].freqHz) {
-			d.tracker.tune(&c)
-			d.tracker.findStart(d.previousEnd)
+			d.tracker.start(&c, d.previousEnd)
 			d.tracker.vote(c.verdict)
 			d.tracker.onlyToExplain = true
 			return

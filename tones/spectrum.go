@@ -109,8 +109,7 @@ func (p *plan) identify(s *spectrum, margin float64) (best candidate, found bool
 		if len(c.lineHz) == 2 {
 			twistLimit = max(twistLimit, 1/foreignToOne)
 		}
-		evenSidebands := c.modulationHz == 0 || t.spread <= speedSpread
-		if strongest > twistLimit*weakest || !evenSidebands || t.worst > p.limit(c.sound, t)+margin {
+		if strongest > twistLimit*weakest || t.worst > p.limit(c.sound, t)+margin {
 			continue
 		}
 		// An error that the lines share is likelier than one that they do not.
@@ -148,22 +147,16 @@ func (c *candidate) findLines(s *spectrum, reach float64) bool {
 // hum, SF and the products of overload; a voice or an instrument adds lines of
 // its own.
 func (c *candidate) judgePurity(s *spectrum) {
-	weakest, strongest, own := c.powers()
-	mean, total := own/float64(len(c.lineHz)), s.total
+	weakest, strongest, sum := c.powers()
+	mean := sum / float64(len(c.lineHz))
 	limit := min(foreignToMany*mean, weakest)
 	if len(c.lineHz) == 1 {
 		limit = foreignToOne * mean
 	}
 	for _, l := range s.lines() {
 		switch {
-		case isSF(l.freqHz), slices.Contains(c.lines(), l):
-		case l.power <= strongest && (c.isNear(l, skirt*l.freqHz) || c.hasSideband(l)):
-			own += l.power
-		case s.isHum(l):
-			if total -= l.power; l.power >= limit && c.isHarmonicOf(l) {
-				c.note(overtones, l.freqHz, dsp.Decibels(l.power/mean)) // it may as well be a bass note
-			}
-		case l.power < faintestLine*mean:
+		case l.power < faintestLine*mean, isSF(l.freqHz), s.isHum(l):
+		case c.isNear(l, skirt*l.freqHz), c.hasSideband(l): // the sound's own
 		case l.power < clipProduct*strongest && c.overloadMakes(s, l):
 		case l.power >= limit:
 			c.note(accompanied, l.freqHz, dsp.Decibels(l.power/mean))
@@ -172,9 +165,6 @@ func (c *candidate) judgePurity(s *spectrum) {
 			c.note(overtones, l.freqHz, dsp.Decibels(l.power/mean))
 		}
 	}
-	if own < leastPurity*total {
-		c.note(accompanied, 0, 0)
-	}
 }
 
 func (c *candidate) isNear(l line, reachHz float64) bool {
@@ -182,18 +172,11 @@ func (c *candidate) isNear(l line, reachHz float64) bool {
 }
 
 func (c *candidate) hasSideband(l line) bool {
-	if c.modulationHz == 0 || l.freqHz < highestHumHz {
+	if c.modulationHz == 0 {
 		return false
 	}
 	spacingHz := c.modulationHz * (1 + c.tuning(c.lines()).speed)
 	return isMultiple(l.freqHz-c.sines[0].freqHz, spacingHz, 2*lineErrorHz)
-}
-
-// isHarmonicOf tells whether a sine is the second or third harmonic of l.
-func (c *candidate) isHarmonicOf(l line) bool {
-	return slices.ContainsFunc(c.lines(), func(own line) bool {
-		return min(math.Abs(own.freqHz-2*l.freqHz), math.Abs(own.freqHz-3*l.freqHz)) < lineErrorHz/2.0
-	})
 }
 
 func isMultiple(freqHz, ofHz, errorHz float64) bool {

@@ -54,9 +54,9 @@ type tracker struct {
 
 // A track is what has been gathered about one burst.
 type track struct {
-	open        bool
-	first, last int64   // the frames in which the sines were present
-	start, end  float64 // the edges, in frames
+	open                 bool
+	first, last          int64   // the frames in which the sines were present
+	startFrame, endFrame float64 // the edges
 
 	// The sums are over the frames that are clear of any edge.
 	count    int
@@ -131,25 +131,26 @@ func (t *tracker) followLevel(f *frame) {
 	}
 }
 
-// findStart opens the burst that the latest spectrum was taken in, and looks back
+// start opens the burst of c that the latest spectrum was taken in, and looks back
 // for its start, as far as a given frame. For a chord it goes back to any earlier
 // burst, since a lost packet can hide a short one from the gate.
-func (t *tracker) findStart(notBefore float64) {
+func (t *tracker) start(c *candidate, notBefore float64) {
+	t.tune(c)
 	first := (t.history.now - spectrumSamples/2) / frameStep
-	for k := first - 1; k > t.oldest() && float64(k) >= notBefore && (first-k <= shortBridge+1 || t.isChord()); k-- {
+	for k := first - 1; k > t.oldest() && float64(k) >= notBefore && (first-k <= longestDropout || t.isChord()); k-- {
 		if f := t.fit(k); f.level >= edgeLevel {
 			first = k
 			t.followLevel(&f)
 		}
 	}
 	t.begin(first)
-	t.start, t.next = max(t.start, notBefore), first
+	t.startFrame, t.next = max(t.startFrame, notBefore), first
 }
 
 func (t *tracker) begin(first int64) {
 	t.track = track{open: true, first: first, last: first}
-	t.start = t.crossing(first, -1)
-	t.end, t.recent = t.start, [edgeFrames + 1]frame{}
+	t.startFrame = t.crossing(first, -1)
+	t.endFrame, t.recent = t.startFrame, [edgeFrames + 1]frame{}
 }
 
 // crossing places an edge, given the frame just inside it and the way out, ±1.
@@ -191,20 +192,20 @@ func (t *tracker) advance() (over bool) {
 		copy(t.recent[1:], t.recent[:])
 		if t.recent[0] = f; f.level >= edgeLevel {
 			if !t.isChord() || !t.isIntruder(f.rest) || t.isInPhase() {
-				t.end = float64(k)
+				t.endFrame = float64(k)
 			}
 			t.last, t.intruded, t.isKeyed = k, 0, t.isKeyed || t.intruded >= intruderFrames
 			t.followLevel(&f)
 			t.gather()
 			continue
 		}
-		if k == t.last+1 && float64(t.last)-t.end < edgeFrames {
-			t.end = t.crossing(t.last, 1)
+		if k == t.last+1 && float64(t.last)-t.endFrame < edgeFrames {
+			t.endFrame = t.crossing(t.last, 1)
 		}
 		if t.isIntruder(f.rest) {
 			t.intruded++
 		}
-		if k-t.last > longBridge || k-t.last > shortBridge && t.last-t.first < longBurst {
+		if k-t.last > longestDropout {
 			return true
 		}
 	}
@@ -260,8 +261,11 @@ func (t *tracker) sounding() bool { return t.open && t.last == t.next-1 }
 
 // isTracking tells whether c is the sound of the open burst.
 func (t *tracker) isTracking(c *candidate) bool {
-	sameSine := len(c.lineHz) == 1 && t.open && len(t.lineHz) == 1 && t.isNear(c.sines[0], skirt*c.sines[0].freqHz)
-	return sameSine || len(c.lineHz) > 1 && t.open && c.variants == t.variants
+	if !t.open || t.onlyToExplain {
+		return false
+	}
+	sameSine := t.fitted == 1 && len(c.lineHz) == 1 && t.isNear(c.sines[0], skirt*c.sines[0].freqHz)
+	return sameSine || c.variants == t.variants
 }
 
 // vote takes a spectrum's verdict on the open burst.

@@ -45,7 +45,6 @@ const (
 	searchMargin   = 0.015     // how far past its tolerance wow may have put a sine
 	skirt          = 0.05      // how far wow and codecs spread a sine, as a part of its frequency
 	maskedHz       = 70        // MP3 and the like put faint lines this near a sine, where the ear misses them
-	leastPurity    = 0.55      // the share of all the power that the sines must hold
 	foreignToOne   = 1.0 / 64  // the strongest other line beside one sine
 	foreignToMany  = 1.0 / 16  // and beside several, which are better evidence
 	faintestLine   = 1.0 / 250 // the weakest line that is an overtone
@@ -58,9 +57,7 @@ const (
 const (
 	edgeLevel      = 0.5  // a burst starts and ends where its sines pass this level
 	edgeFrames     = 3    // how far an edge reaches into the frames near it
-	shortBridge    = 5    // frames of dropout that are bridged: two lost packets
-	longBridge     = 7    // or three packets, in a burst that is too long for a fast cadence
-	longBurst      = 15   // frames that make a burst so long
+	longestDropout = 6    // frames that are bridged: three lost packets
 	inPhase        = 0.6  // under other sound, the most that a sine moves in 30 ms, as a part of its size
 	followShare    = 0.6  // a swing in level is followed while the sines hold this share
 	lowFollowRate  = 0.15 // how much of a swing is followed in a frame, below highBandHz
