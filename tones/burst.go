@@ -13,7 +13,7 @@ import (
 // switches a tone on, holds its pitch and level, and switches it off.
 type flaws uint16
 
-// The flaws, mildest first. Verdict.String has the words for each.
+// The flaws, mildest first. explain.go has the words for each.
 const (
 	overtones flaws = 1 << iota
 	fluttering
@@ -81,6 +81,12 @@ func (b *burst) isLongChord() bool {
 	return b.isChord() && b.length() >= surelySteady && b.hasOnly(excusedByChordLength)
 }
 
+// isEnoughOfChord tells whether b is worth a name by itself.
+func (b *burst) isEnoughOfChord() bool {
+	enough := b.length() >= provenChord || b.length() >= shortestChord && b.typical
+	return b.isChord() && b.isClean() && enough || b.isLongChord()
+}
+
 // newBurst holds the sines of c to the limits on frequency, level and twist.
 func (p *plan) newBurst(c *candidate) burst {
 	b := burst{nearest: c.sound}
@@ -122,7 +128,7 @@ func (t *tracker) measure(p *plan, over bool) burst {
 		b = t.judge(p, over)
 	}
 	b.start, b.end, b.open, b.cutStart = t.time(t.startFrame), t.time(t.endFrame), !over, t.time(t.startFrame) < t.history.origin+audioEdge
-	if b.isClean() && (b.isChord() && b.length() >= provenChord || b.length() >= longestBeep) {
+	if b.isClean() && b.isChord() && b.length() >= provenChord {
 		t.proven = b
 	}
 	return b
@@ -138,8 +144,9 @@ func (t *tracker) judge(p *plan, over bool) burst {
 		c.sines[i] = line{c.sines[i].freqHz + turnHz(t.turning[i]), amplitude * amplitude / 2}
 	}
 	b := p.newBurst(&c)
+	share := t.sum.own / (t.sum.own + t.sum.rest) * float64(len(t.lineHz)) / float64(t.fitted)
 	switch {
-	case t.alone < 0, t.alone == 0 && t.sum.own*float64(len(t.lineHz)) < unseenShare*(t.sum.own+t.sum.rest)*float64(t.fitted):
+	case t.alone < 0, t.alone == 0 && share < unseenShare:
 		b.note(accompanied, float64(t.got), float64(t.limit))
 	case t.pure <= 0:
 		b.note(overtones, float64(t.got), float64(t.limit))

@@ -136,7 +136,7 @@ func (d *Detector) step() {
 	h.commit()
 	d.track()
 	d.gate.add(h.energy)
-	if t := &d.tracker; !t.sounding() || !t.isProven() || !t.isChord() {
+	if t := &d.tracker; !t.sounding() || !t.isProven() {
 		d.watchGate()
 	}
 	if d.plan.cfg.Explain && d.tracker.sound == nil && h.now%spectrumSamples == 0 && d.gate.isEven(energySwing) {

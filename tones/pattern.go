@@ -43,7 +43,7 @@ func (p *pattern) near(got, want time.Duration) bool { return (got - want).Abs()
 // inTime tells whether a burst and a silence next to it make up the right
 // period. A lost packet or an echo moves the edge between them, not the sum.
 func (p *pattern) inTime(got, want time.Duration) bool {
-	return p.then == Stop || (got-want).Abs() <= p.margin(want)-edgeSlack/2
+	return (got - want).Abs() <= p.margin(want)-edgeSlack/2
 }
 
 // admits tells whether b can be step n, or a part of it.
@@ -66,19 +66,13 @@ type match struct {
 	cost    float64
 }
 
-// isEnoughOfChord tells whether b is worth a name by itself.
-func (b *burst) isEnoughOfChord() bool {
-	enough := b.length() >= provenChord || b.length() >= shortestChord && b.typical
-	return b.isChord() && b.isClean() && enough || b.isLongChord()
-}
-
 func (m *match) last() *burst { return &m.bursts[len(m.bursts)-1] }
 
 // fit tells whether the bursts fit the pattern, and fills in how well.
 func (m *match) fit() bool {
 	if m.isSteady() {
 		m.holding = true
-		return len(m.bursts) == 1 && m.last().sounds&m.held.sounds != 0
+		return len(m.bursts) == 1
 	}
 	if m.then == Stop && m.first+len(m.bursts) > len(m.steps) {
 		return false
@@ -108,20 +102,20 @@ func (m *match) fit() bool {
 func (m *match) fitBurst(i int) bool {
 	b, n := &m.bursts[i], m.first+i
 	s, isLast := m.step(n), i == len(m.bursts)-1
-	endsMelody := m.melody && m.then == Stop && n == len(m.steps)-1
-	if !m.admits(b, n) && (!endsMelody || b.sounds&s.sounds == 0) {
+	// The announcement after a SIT may seem to prolong its last segment.
+	endsMelody := m.melody && m.then == Stop && n == len(m.steps)-1 && b.sounds&s.sounds != 0
+	if !m.admits(b, n) && !endsMelody {
 		return false
 	}
 	whole := !b.open && m.near(b.length(), s.on) &&
 		(i == 0 || m.inTime(b.end-m.bursts[i-1].end, m.step(n-1).off+s.on)) &&
 		(isLast || m.inTime(m.bursts[i+1].start-b.start, s.on+s.off))
-	if whole && (b.hasOnly(excusedByCadence) || m.melody && b.hasOnly(excusedByMelody)) {
+	if whole && (m.melody || b.hasOnly(excusedByCadence)) {
 		m.whole++
 	}
-	switch unfinished := b.open || b.cutStart || b.cutEnd; {
-	case whole && !(m.melody && unfinished):
+	if whole {
 		m.cost += timingCost(b.length(), s.on)
-	case !unfinished:
+	} else {
 		m.cost += cutShortCost
 	}
 	// The stutter before a steady tone is so short that lost packets take much of it.
@@ -203,11 +197,8 @@ func (m *match) mayBeBeep() bool {
 // before the audio did.
 func (m *match) stutterConfidence() confidence {
 	stuttered := len(m.bursts) > min(len(m.steps), 2) || m.bursts[0].cutStart
-	switch {
-	case m.whole >= len(m.steps), m.holding && stuttered && m.last().length() >= provenChord && m.last().hasOnly(excusedByCadence):
+	if m.whole >= len(m.steps) || m.holding && stuttered && m.last().length() >= provenChord {
 		return certain
-	case m.whole > 1 && m.bursts[0].isClean():
-		return plausible
 	}
 	return possible
 }
@@ -226,15 +217,13 @@ func (m *match) melodyConfidence() confidence {
 
 // chordConfidence is for ringback, busy and the like.
 func (m *match) chordConfidence() confidence {
-	b, s := m.last(), m.step(m.first)
-	good := func(b *burst) bool { return b.isClean() || b.isLongChord() }
+	b, s := &m.bursts[0], m.step(m.first)
 	switch {
-	case m.whole >= len(m.steps) && len(m.bursts) > len(m.steps) && b.hasOnly(excusedByCadence):
+	case m.whole >= len(m.steps) && len(m.bursts) > len(m.steps) && m.last().hasOnly(excusedByCadence):
 		return certain
-	case !good(&m.bursts[0]) && !good(b):
-	case len(m.bursts) == 1 && b.length() >= max(slowBurst, s.on-m.margin(s.on)):
+	case b.isEnoughOfChord() && b.length() >= max(slowBurst, s.on-m.margin(s.on)):
 		return likely
-	case len(m.bursts) > 1, b.isEnoughOfChord(), len(b.nearest.lineHz) > 2 && m.whole > 0:
+	case b.isEnoughOfChord(), b.isClean() && b.typical && len(b.nearest.lineHz) > 2 && m.whole > 0:
 		return plausible
 	}
 	return possible
@@ -245,17 +234,17 @@ func (m *match) chordConfidence() confidence {
 func (m *match) beepConfidence() confidence {
 	b, on := &m.bursts[0], m.step(m.first).on
 	exact := b.typical && b.nearest.modulationHz == 0 && (b.length()-on).Abs() <= m.margin(on)-edgeSlack*3/4
-	switch repeats := m.then == Repeat; {
-	case m.whole >= max(len(m.steps), 2) && (!repeats || len(m.bursts) > len(m.steps)):
+	switch {
+	case m.whole >= max(len(m.steps), 2):
 		return certain
-	case m.whole > 0 && (b.isClean() || m.last().isClean()) && (len(m.bursts) > 1 || exact) && (repeats || len(m.steps) == 1):
+	case b.isClean() && exact && len(m.steps) == 1:
 		return plausible
 	}
 	return possible
 }
 
-// best returns the closest match of the bursts that has at least some confidence.
-// Its pattern is nil if there is none. A pattern can be left out by name.
+// best returns the closest match of the bursts that has at least some confidence,
+// among the patterns that are not left out. Its pattern is nil if there is none.
 func (g *group) best(bursts []burst, least confidence, leaveOut func(*pattern) bool) (best match) {
 	for i := range g.patterns {
 		p := &g.patterns[i]

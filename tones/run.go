@@ -72,7 +72,7 @@ func (r *run) extend(b *burst) {
 	if r.melody {
 		r.freqHz[r.at%len(r.steps)] = b.freqHz
 	}
-	if b.length() >= r.measured && (b.hasOnly(excusedByMelody) || r.measured == 0) {
+	if b.length() >= r.measured {
 		r.measured, r.level = b.length(), b.level
 		if !r.melody {
 			r.freqHz[0] = b.freqHz
@@ -111,7 +111,7 @@ func (r *run) isDue(b *burst) bool {
 func (r *run) isWhole(b *burst) bool {
 	on := r.step(r.at + 1).on
 	inTime := r.near(b.length(), on) && r.inTime(b.end-r.end, r.step(r.at).off+on)
-	return !b.open && r.admits(b, r.at+1) && (inTime || r.then == Hold)
+	return !b.open && r.admits(b, r.at+1) && (inTime || r.then == Hold) // see match.fitBurst
 }
 
 // isRejoinedBy tells whether b is the steady stretch again, after a dropout or a

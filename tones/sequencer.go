@@ -42,14 +42,10 @@ func (s *sequencer) hear(b *burst) {
 	if len(s.pending) == 0 && s.carryOn(b) {
 		return
 	}
-	s.pending = append(s.pending, *b)
-	// A burst that was never alone may be speech, and counts only if it is in time.
-	inTime := b.hasOnly(excusedInRun) && len(s.pending) > 1 && s.fits(s.pending)
-	if announced || b.hasOnly(excusedByMelody) || inTime {
+	if announced || b.hasOnly(excusedByMelody) {
+		s.pending = append(s.pending, *b)
 		s.review()
-		return
-	}
-	if s.pending = s.pending[:len(s.pending)-1]; !b.open {
+	} else if !b.open {
 		s.detector.reject(b)
 	}
 }
@@ -133,12 +129,12 @@ func (s *sequencer) settleFirst(bursts []burst) {
 func (s *sequencer) guess(bursts []burst) match {
 	b, asUnknown := &bursts[0], match{pattern: unknown, bursts: bursts[:1]}
 	inUnknownRun := s.run.pattern == unknown && b.start <= s.run.deadline() && mayBeUnknown(b)
-	if inUnknownRun || isRhythmic(bursts) && !s.fits(bursts[:3]) {
+	if inUnknownRun || isRhythmic(bursts) {
 		return asUnknown
 	}
 	for n := len(bursts); n > 0; n-- {
 		m := s.best(bursts[:n], plausible, nil)
-		nextCameOutOfTime := n == 1 && len(bursts) > 1 && b.isChord() && bursts[1].start-b.end > shortestChord
+		nextCameOutOfTime := n == 1 && len(bursts) > 1 && b.isChord()
 		if m.pattern != nil && (m.then != Repeat || !nextCameOutOfTime) {
 			return m
 		}
@@ -149,6 +145,7 @@ func (s *sequencer) guess(bursts []burst) match {
 	return match{}
 }
 
+// mayBeUnknown tells whether b is good enough for a cadence that fits no tone.
 func mayBeUnknown(b *burst) bool {
 	return b.isClean() && b.typical || b.isChord() && b.hasOnly(excusedByCadence)
 }
@@ -156,8 +153,8 @@ func mayBeUnknown(b *burst) bool {
 // isRhythmic tells whether the first three bursts are alike and evenly spaced.
 func isRhythmic(b []burst) bool {
 	alike := func(x, y time.Duration) bool { return (x - y).Abs() <= time.Duration(timingSigma*float64(y))+edgeSlack }
-	return len(b) >= 3 && mayBeUnknown(&b[0]) && mayBeUnknown(&b[1]) && mayBeUnknown(&b[2]) &&
-		b[0].sounds&b[1].sounds&b[2].sounds != 0 && alike(b[1].length(), b[2].length()) && alike(b[1].end-b[0].end, b[2].end-b[1].end)
+	return len(b) >= 3 && mayBeUnknown(&b[0]) && mayBeUnknown(&b[1]) && b[0].sounds&b[1].sounds&b[2].sounds != 0 &&
+		alike(b[1].length(), b[2].length()) && alike(b[1].end-b[0].end, b[2].end-b[1].end)
 }
 
 // adopt gives the bursts of m, which are the first pending ones, to its tone: to
@@ -234,16 +231,16 @@ func (s *sequencer) span() (start, end, deadline time.Duration) {
 // waitAfter returns how long a pending burst may wait for the next of its tone.
 func (s *sequencer) waitAfter(b *burst) time.Duration {
 	wait := shortPause
+	if !b.isChord() && !b.hasOnly(excusedByCadence) {
+		return wait
+	}
 	for i := range s.patterns {
 		p := &s.patterns[i]
-		if p.then != Repeat && p.melody || !b.isChord() && !b.hasOnly(excusedByCadence) {
-			continue
-		}
 		for _, step := range p.steps {
 			if step.sounds&b.sounds == 0 {
 				continue
 			}
-			if wait = max(wait, step.off+p.margin(step.off)); p.then == Repeat && (s.run.pattern == nil || s.run.pattern == unknown) {
+			if wait = max(wait, step.off+p.margin(step.off)); p.then == Repeat && s.run.pattern == nil || s.run.pattern == unknown {
 				wait = max(wait, longestPause)
 			}
 		}

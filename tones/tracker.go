@@ -72,7 +72,7 @@ type track struct {
 	alone, pure   int
 	onlyToExplain bool  // see Detector.explore
 	afterTone     bool  // it starts where another tone stopped
-	proven        burst // its measurements, once it has been clean for long enough
+	proven        burst // its measurements, once a chord has been clean for long enough
 }
 
 // An edge is what lies around the start or the end of a burst.
