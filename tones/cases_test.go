@@ -62,6 +62,7 @@ func TestBorderlineSounds(t *testing.T) {
 		"a lone buzz":                             {padded(on(500, 0, 480, 600, 720)), nil},
 		"a lone off-hook burst":                   {padded(on(100, 0, 1400, 2060, 2450, 2600)), []string{"off-hook-warning"}},
 		"a beep with faint lines above it":        {mix(padded(on(100, 0, 1400)), sender{level: -33}.padded(on(100, 0, 2060, 2450))), nil},
+		"two sines that are no sidebands":         {padded(times(3, on(500, 500, 606, 712))), nil},
 		"a scrap of busy":                         {padded(on(150, 0, 480, 620)), nil},
 		"a SIT with no first segment":             {padded(intercept[1:]), nil},
 		"a SIT with no last segment":              {padded(intercept[:2]), nil},
@@ -187,6 +188,7 @@ func TestASteadyToneIsExplainedWholeAndScrapsAreNot(t *testing.T) {
 	for name, x := range map[string][]float32{
 		"a click of tone": padded(on(80, 0, 1004)),
 		"a held vowel":    voice(1, swing(400, 6, 5), constant(1), 0.5, 0.3),
+		"a short buzz":    padded(on(300, 0, 480, 600, 720)),
 		"a short vowel":   voice(0.3, constant(400), constant(1), 0.5, 0.3),
 		"a siren":         voice(4, swing(1100, 300, 0.25), constant(1)),
 		"a quick tune":    padded(times(3, append(on(150, 0, 1004), on(150, 0, 1400)...))),

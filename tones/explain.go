@@ -39,7 +39,8 @@ func (v verdict) String() string {
 // signal, and so not worth explaining.
 func (b *burst) isScrap() bool {
 	has := func(some flaws) bool { return b.flaws&some != 0 }
-	if has(accompanied) || has(offFrequency) && b.freqHz[0] < highBandHz {
+	mayBeVoice := has(accompanied) || b.nearest.modulationHz != 0 || has(offFrequency) && b.freqHz[0] < highBandHz
+	if mayBeVoice {
 		return has(wow|wobbling|fluttering|swelling|fading) || b.length() < provenChord
 	}
 	return b.length() < shortestMiss || has(keyed) || has(wow|wobbling) && has(swelling|fading) || has(adjoined) && b.length() < shortestChord

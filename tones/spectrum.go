@@ -109,7 +109,8 @@ func (p *plan) identify(s *spectrum, margin float64) (best candidate, found bool
 		if len(c.lineHz) == 2 {
 			twistLimit = max(twistLimit, 1/foreignToOne)
 		}
-		if strongest > twistLimit*weakest || t.worst > p.limit(c.sound, t)+margin {
+		evenSidebands := c.modulationHz == 0 || t.spread <= speedSpread
+		if strongest > twistLimit*weakest || !evenSidebands || t.worst > p.limit(c.sound, t)+margin {
 			continue
 		}
 		// An error that the lines share is likelier than one that they do not.
