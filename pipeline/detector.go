@@ -89,12 +89,13 @@ type runner struct {
 	pulses   Detectors // see pulseKind
 	events   []Event
 	owed     time.Duration // idle time that the detector has yet to be told of
+	told     time.Duration // idle time that it has been told of, since its last audio
 }
 
 func (r *runner) detect(samples []float32) {
 	if r.detector != nil {
 		r.catchUp()
-		r.events = r.detector.Detect(r.events, samples)
+		r.events, r.told = r.detector.Detect(r.events, samples), 0
 	}
 }
 
@@ -106,13 +107,15 @@ func (r *runner) skip(lost time.Duration) {
 
 // idle moves time on from now over a long silence. A skip has its cost, and a
 // capture may have hundreds of idle streams, so a detector with nothing open is
-// told only when it is next needed.
+// told only when it is next needed. The first second is always told, since a
+// detector may bridge a short loss, and date an edge inside it.
 func (r *runner) idle(now, d time.Duration) {
 	const longestLag = time.Second
-	if r.detector != nil && r.settled() >= now-longestLag {
+	if r.detector != nil && r.told >= longestLag && r.settled() >= now-longestLag {
 		r.owed += d
 	} else {
 		r.skip(d)
+		r.told += d
 	}
 }
 

@@ -266,3 +266,18 @@ func TestARunLongerThanTheWindowKeepsItsPulses(t *testing.T) {
 		assert.Empty(t, keys.Recovered, on)
 	}
 }
+
+func TestALevelThatSwingsNeverGivesWrongKeysWithNoDoubt(t *testing.T) {
+	const off = 150 * ms
+	for _, on := range []time.Duration{100 * ms, 250 * ms} {
+		for _, hz := range []float64{4, 6, 11, 15, 19} {
+			for _, phase := range []float64{0.1, 0.35, 0.6, 0.85} {
+				s := sender{timing: steady(on, off), gainDB: func(i int, t time.Duration) float64 {
+					return 10 * math.Sin(2*math.Pi*(phase+hz*(t+time.Duration(i)*(on+off)).Seconds()))
+				}}
+				got := messages(t, pipeline.DefaultConfig(), s.keys(number))
+				assert.True(t, got == "<"+number+">" || strings.Contains(got, "?"), "%s from keys of %v at %g Hz, phase %g", got, on, hz, phase)
+			}
+		}
+	}
+}

@@ -190,7 +190,8 @@ func (f *frames) addEchoes(s *sender, anchors []piece) []float32 {
 			if i < len(busy) && busy[i]&(1<<tones[0]|1<<tones[1]) == 0 {
 				fr := &f.list[i]
 				low, high := fr.power[tones[0]]/float32(s.power[tones[0]]), fr.power[tones[1]]/float32(s.power[tones[1]])
-				returns = append(returns, (low+high)/2)
+				// An echo has both tones, and another signal that follows may share one.
+				returns = append(returns, float32(math.Sqrt(float64(low*high))))
 			}
 		}
 		// An echo follows every piece. A weak press follows only one.

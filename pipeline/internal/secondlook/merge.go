@@ -208,10 +208,23 @@ func (l *look) doubtInRun(r *report, m *message, index int) {
 		r.setDoubt(m.doubt)
 	case index > 0 && m.signals[index].first <= m.signals[index-1].last:
 		r.setDoubt("it runs on from the one before, and may be the same press")
+	case index > 0 && m.pieces[m.signals[index].first].mayResume:
+		r.setDoubt("may be the rest of the one before, after a fade")
+	case m.hasLongBreak(m.signals[index]):
+		r.setDoubt("it was heard in pieces that are far enough apart to be two")
 	case m.mayBeSameKey(index):
 		pause := m.spanOf(m.signals[index]).Start - m.spanOf(m.signals[index-1]).End()
 		r.setDoubt(fmt.Sprintf("may be the rest of the one before, after a break of %d ms", pause.Milliseconds()))
 	}
+}
+
+func (m *message) hasLongBreak(s signal) bool {
+	for i := s.first; i < s.last; i++ {
+		if m.pieces[i+1].Start-m.pieces[i].End() > longestDropout {
+			return true
+		}
+	}
+	return false
 }
 
 // mayBeSameKey tells whether a signal follows an equal one so soon that a dropout may have

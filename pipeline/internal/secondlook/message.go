@@ -177,10 +177,12 @@ func (l *look) readings(m *message, firstEdge, lastEdge int) []reading {
 	if l.lossIn(m.Span) != nil || m.blurred {
 		e.firstCost = 0
 	}
-	if readings := e.readings(firstEdge, lastEdge); len(readings) > 0 {
-		return readings
+	// Keys that are off the rhythm in many places never had one.
+	readings := e.readings(firstEdge, lastEdge)
+	if len(readings) == 0 || !m.isSpill && len(readings[0].edits) > mostEdits {
+		return []reading{bridged}
 	}
-	return []reading{bridged}
+	return readings
 }
 
 func isBlurred(p piece) bool { return p.blur > 2*leastJitter }

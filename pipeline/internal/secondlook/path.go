@@ -25,6 +25,8 @@ type piece struct {
 	margin   float64
 	bySlot   bool // it has been named by filters matched to its whole length
 	onBeat   bool // the pause on one side of it is as the rhythm has it
+	// mayResume tells that its tones never died away after the equal piece before it.
+	mayResume bool
 
 	freqHz, power [2]float64
 	snrDB         float64

@@ -123,6 +123,8 @@ const (
 	// A break between equal pieces is only a fade if it is no longer than this, and their
 	// tones stay this much louder in it than they do after the last of them.
 	longestFade, fadeDB = 60 * ms, 10.0
+	// It is also a fade if their phases move by less than this many radians in any 20 ms of it.
+	fadePhase = 0.3
 	// evidenceScatter is the part by which two hearings of the same pieces differ by chance.
 	evidenceScatter = 0.01
 	// leastSignals make a message of which the first look accepted nothing.
