@@ -19,6 +19,15 @@ func speech(t *testing.T) (samples []float32) {
 	return samples
 }
 
+func tally(t *testing.T, kind testvectors.Kind, line testvectors.Line, voice []float32, messages uint64) (tally trial.Tally) {
+	for seed := range messages {
+		sent, samples, err := trial.Send(kind, seed, line, voice)
+		require.NoError(t, err)
+		tally.Add(sent, trial.Read(kind, samples))
+	}
+	return tally
+}
+
 // The comparison command holds the lines to their figures. A slice this small can only
 // show that a line has not been lost.
 func TestSpillsAndKeysOverEveryLine(t *testing.T) {
@@ -28,19 +37,11 @@ func TestSpillsAndKeysOverEveryLine(t *testing.T) {
 	for _, line := range testvectors.Lines() {
 		t.Run(line.Name, func(t *testing.T) {
 			t.Parallel()
-			tally := func(kind testvectors.Kind) (tally trial.Tally) {
-				for seed := range uint64(messages) {
-					sent, samples, err := trial.Send(kind, seed, line, voice)
-					require.NoError(t, err)
-					tally.Add(sent, trial.Read(kind, samples))
-				}
-				return tally
-			}
 			mostMissed, mostKeyErrors := 1, 0.01
 			if slices.Contains(hard, line.Name) {
 				mostMissed, mostKeyErrors = 5, 0.05
 			}
-			spills, keys := tally(testvectors.MF), tally(testvectors.DTMF)
+			spills, keys := tally(t, testvectors.MF, line, voice, messages), tally(t, testvectors.DTMF, line, voice, messages)
 			assert.Zero(t, spills.Wrong+keys.Wrong, "wrong with no doubt")
 			assert.LessOrEqual(t, spills.Doubted, mostMissed)
 			assert.LessOrEqual(t, keys.ErrorRate(), mostKeyErrors)
@@ -66,4 +67,33 @@ func TestNoDamageGivesAWrongANI(t *testing.T) {
 		}
 	}
 	assert.GreaterOrEqual(t, read, edited/4)
+}
+
+func TestTextOverEveryLine(t *testing.T) {
+	const messages = 12
+	voice := speech(t)
+	allowed := map[string]float64{"clean": 0, "packets-concealed": 0.05, "packets-burst": 0.08, "packets-slip": 0.08}
+	for _, line := range testvectors.Lines() {
+		t.Run(line.Name, func(t *testing.T) {
+			t.Parallel()
+			limit, ok := allowed[line.Name]
+			if !ok {
+				limit = 0.01
+			}
+			// So few messages stray by this much from the rate of a long trial.
+			const sampling = 1.5
+			text := tally(t, testvectors.TTY, line, voice, messages)
+			assert.LessOrEqual(t, text.ErrorRate(), sampling*limit)
+			assert.LessOrEqual(t, text.Share(text.Wrong), 0.1)
+		})
+	}
+}
+
+func TestATallyCountsErrorsAndDoubts(t *testing.T) {
+	sent := testvectors.Message(testvectors.TTY, 0)
+	var got trial.Tally
+	for _, reading := range []trial.Reading{{Text: sent.Want}, {Text: sent.Want[2:]}, {Text: sent.Want[1:], Doubted: true}} {
+		got.Add(sent, reading)
+	}
+	assert.Equal(t, trial.Tally{Messages: 3, Right: 1, Doubted: 1, Wrong: 1, Symbols: 3 * len(sent.Want), Errors: 3}, got)
 }
