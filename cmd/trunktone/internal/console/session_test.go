@@ -345,6 +345,7 @@ func whistle(t *testing.T, commands string) (psap *end, atTandem, atPSAP float32
 		h.pace, e.Headset = make(chan struct{}), h
 		e.card.Fault = func(time.Duration) error { h.pace <- struct{}{}; return nil }
 	}
+	tandem.Plan.Hold = 5 * time.Second // a sine that starts straight after a spill is named only after 4 s
 	psap.Position = &console.Position{Number: 1, Trunk: 1}
 	psap.Commands, psap.Plan.AutoAnswer = strings.NewReader(commands), console.Never
 	run(tandem, psap)
