@@ -95,8 +95,9 @@ func (s *soundMeter) sound(ch *Channel) Sound {
 		for i := range f.samples {
 			f.samples[i] -= float32(f.offset)
 		}
-		padded := append(f.samples, make([]float32, frameSamples-len(f.samples))...)
-		_ = spectrum.Measure(padded) // a frame fits the bins
+		var padded [frameSamples]float32
+		copy(padded[:], f.samples)
+		_ = spectrum.Measure(padded[:]) // a frame fits the bins
 		floats.Add(sum, spectrum)
 	}
 	sound.PeaksHz = peaks(sum)

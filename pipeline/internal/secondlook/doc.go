@@ -17,7 +17,8 @@
 //     sender's tone is there, against the noise near it at that moment (frames.go).
 //  3. It finds the best path through those scores, which cuts the audio into pieces
 //     (path.go). It fits the sender to the pieces and goes round again, now with the
-//     sender's levels, rhythm and echo.
+//     sender's levels, rhythm and echo (hearing.go). It drops pieces that a voice made
+//     (proof.go), and names unclear ones again by their whole slot (slots.go).
 //  4. It finds the signals that the pieces came from, with a cost for each cut, hole
 //     or repeat that the recording would have to have (edits.go).
 //  5. It compares the result with the first look's (merge.go).

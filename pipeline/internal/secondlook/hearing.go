@@ -56,15 +56,15 @@ func (h *hearing) hasMovedFrom(freqHz [maxTones]float64) bool {
 
 // anchors returns the pieces that are clear, and too loud to be echoes.
 func (h *hearing) anchors() []piece {
-	clear := slices.DeleteFunc(slices.Clone(h.pieces), func(p piece) bool {
+	distinct := slices.DeleteFunc(slices.Clone(h.pieces), func(p piece) bool {
 		return p.evidence < anchorEvidence || p.weaker < anchorEvidence/4 || p.margin < anchorMargin
 	})
 	gain := func(p piece) float64 {
 		tones := h.symbols[p.symbol].tones
 		return dsp.Decibels((p.power[0] + p.power[1]) / (h.power[tones[0]] + h.power[tones[1]]))
 	}
-	usual := quantile(mapped(clear, gain), 0.7)
-	return slices.DeleteFunc(clear, func(p piece) bool { return gain(p) < usual-anchorRangeDB })
+	usual := quantile(mapped(distinct, gain), 0.7)
+	return slices.DeleteFunc(distinct, func(p piece) bool { return gain(p) < usual-anchorRangeDB })
 }
 
 func (h *hearing) refit(f *frames, anchors []piece) {

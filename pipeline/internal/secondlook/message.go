@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/trunktone/trunktone/mf"
 	"github.com/trunktone/trunktone/pcm"
@@ -25,15 +24,14 @@ type message struct {
 	doubtAt int
 }
 
-// cutSpills takes each run of pieces from a KP to an ST out of a hearing of MF, and
-// returns what is left.
-func (l *look) cutSpills(h *hearing) (spills []message, rest []piece) {
+// cutSpills takes each run of pieces from a KP to an ST out of a hearing of MF.
+func (l *look) cutSpills(h *hearing) (spills []message) {
 	const copyReach = longestEdit + edgeSlack
 	pieces := h.pieces
 	for {
 		kp, st := findSpill(pieces)
 		if st < 0 {
-			return spills, append(rest, pieces...)
+			return spills
 		}
 		// An edit can leave a part or a copy of the KP or the ST outside, with some of
 		// the digit beside it.
@@ -49,7 +47,7 @@ func (l *look) cutSpills(h *hearing) (spills []message, rest []piece) {
 			}
 		}
 		spills = append(spills, l.readSpill(h, pieces[first:last+1], kp-first, st-first))
-		rest, pieces = append(rest, pieces[:first]...), pieces[last+1:]
+		pieces = pieces[last+1:]
 	}
 }
 
@@ -167,13 +165,16 @@ func (l *look) readings(m *message, firstEdge, lastEdge int) []reading {
 	// Three keys show too little of a rhythm to tell it from chance.
 	const leastKeys = 4
 	e := editor{pieces: m.pieces, rhythm: fitRhythm(m.alphabet, whole), firstCost: firstEditCost, noisy: l.measured}
-	byHand := e.period() > slowestMachine && e.jitter > packet/2 || !l.measured && e.jitter > mostCleanJitter
-	if !e.exists() || byHand || !m.isSpill && len(whole) < leastKeys {
+	slowAndUneven := e.period() > slowestMachine && e.jitter > packet/2
+	unevenInClean := !l.measured && e.jitter > mostCleanJitter
+	tooFewKeys := !m.isSpill && len(whole) < leastKeys
+	if !e.exists() || slowAndUneven || unevenInClean || tooFewKeys {
 		return []reading{bridged}
 	}
 	m.rhythm = e.rhythm
 	// Where the line blurs the edges, a fault could hide among them.
-	m.blurred = l.measured && !e.paced && (e.jitter > 3*leastJitter || e.hasStep(whole)) && slices.ContainsFunc(m.pieces, isBlurred)
+	uneven := !e.paced && (e.jitter > 3*leastJitter || e.hasStep(whole))
+	m.blurred = l.measured && uneven && slices.ContainsFunc(m.pieces, isBlurred)
 	if l.lossIn(m.Span) != nil || m.blurred {
 		e.firstCost = 0
 	}
@@ -268,7 +269,7 @@ func (m *message) clearest(s signal) (best *piece) {
 // splitAtPauses cuts pieces into runs wherever a pause is too long for any edit to have
 // made it, as between the groups of a number.
 func splitAtPauses(a *alphabet, pieces []piece) (runs [][]piece) {
-	longest := time.Duration(keyPause)
+	longest := keyPause
 	if r := fitRhythm(a, pieces); r.exists() {
 		longest = r.off + max(r.period(), longestEdit) + r.period()/2
 	}

@@ -176,7 +176,9 @@ func (r *Reader) mayBeInSpill(key *report) bool {
 // lastPulse returns the report that ends last, or an accepted one of the same sound.
 func lastPulse(reports []report) (last *report) {
 	for i := range reports {
-		if rep := &reports[i]; last == nil || rep.End() > last.End()+edgeSlack || rep.End() > last.End()-edgeSlack && rep.accepted() {
+		rep := &reports[i]
+		endsLater := last == nil || rep.End() > last.End()+edgeSlack
+		if endsLater || rep.accepted() && rep.End() > last.End()-edgeSlack {
 			last = rep
 		}
 	}

@@ -148,14 +148,16 @@ func quantile[N number](values []N, share float64) N {
 
 // unlikeliness is the cost of a sender's errors in frequency, at the tones that some pieces use.
 func (s *sender) unlikeliness(pieces []piece) float64 {
-	cost := math.Pow((s.speed-1)/speedScatter, 2) / 2
+	cost := square((s.speed-1)/speedScatter) / 2
 	for tone, hz := range s.toneHz {
 		if slices.ContainsFunc(pieces, func(p piece) bool { return slices.Contains(s.symbols[p.symbol].tones[:], tone) }) {
-			cost += math.Log1p(math.Pow((s.freqHz[tone]/hz-s.speed)/toneScatter, 2) / 2)
+			cost += math.Log1p(square((s.freqHz[tone]/hz-s.speed)/toneScatter) / 2)
 		}
 	}
 	return cost
 }
+
+func square(x float64) float64 { return x * x }
 
 // mapped returns a value from each item.
 func mapped[T, V any](items []T, value func(T) V) []V {

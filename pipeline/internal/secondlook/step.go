@@ -41,7 +41,7 @@ func (e *editor) step(from, to, advance int) step {
 	}
 
 	edits, freeTimes := 1, s.madeEdges()
-	if s.shift.Abs() > longestEdit+s.slack || !e.isCut(&s) && !e.isHole(&s) && !e.isOverwrite(&s) && !e.isRepeat(&s) {
+	if !e.isOneEdit(&s) {
 		edits = max(2, int((max(s.shift.Abs(), e.spread(&s))+longestEdit-s.slack)/longestEdit))
 	}
 	if !s.inPlace() || s.madeEdges() == 0 {
@@ -64,7 +64,7 @@ func (e *editor) jitterCost(shift time.Duration, deviation float64) float64 {
 	if e.paced && shift.Abs() < packet+packet/4 {
 		return 0
 	}
-	miss := math.Pow(float64(shift)/deviation, 2)
+	miss := square(float64(shift) / deviation)
 	if e.noisy && shift.Abs() < longestStray {
 		return (strayFreedom + 1) / 2 * math.Log1p(miss/strayFreedom)
 	}
@@ -85,6 +85,10 @@ func (e *editor) usual(edge int) time.Duration {
 		return e.off
 	}
 	return e.on
+}
+
+func (e *editor) isOneEdit(s *step) bool {
+	return s.shift.Abs() <= longestEdit+s.slack && (e.isCut(s) || e.isHole(s) || e.isOverwrite(s) || e.isRepeat(s))
 }
 
 // isCut tells whether one cut accounts for a step. It makes its edges at one moment, and
