@@ -36,6 +36,8 @@ type edit struct {
 	isSlip   bool          // by one packet, either way
 }
 
+func (e edit) isLarge() bool { return e.shift.Abs() > packet*3/2 }
+
 func (r *reading) sameAs(other *reading) bool {
 	return slices.EqualFunc(r.signals, other.signals, func(a, b signal) bool { return a.symbol == b.symbol })
 }

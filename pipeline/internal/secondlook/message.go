@@ -46,9 +46,19 @@ func (l *look) cutSpills(h *hearing) (spills []message) {
 				last = i
 			}
 		}
-		spills = append(spills, l.readSpill(h, pieces[first:last+1], kp-first, st-first))
+		spill := l.readSpill(h, pieces[first:last+1], kp-first, st-first)
+		if before := pieces[:first]; isFalseStart(before, &pieces[kp]) {
+			spill.doubt = cmp.Or(spill.doubt, "its KP is brief, and may be a damaged digit of a spill that began earlier")
+		}
+		spills = append(spills, spill)
 		pieces = pieces[last+1:]
 	}
+}
+
+// isFalseStart tells whether a KP is no longer than a digit, and follows other signals closely.
+func isFalseStart(before []piece, kp *piece) bool {
+	n := len(before)
+	return n > 0 && kp.Start-before[n-1].End() < 2*longestEdit && kp.Duration < before[n-1].Duration*5/4
 }
 
 // findSpill returns the first ST that has a KP before it, and the last such KP. Both
@@ -98,15 +108,14 @@ func (l *look) readSpill(h *hearing, pieces []piece, kp, st int) message {
 
 // doubtOfDamage looks for damage of a kind that the costs of edits do not cover.
 func (m *message) doubtOfDamage() string {
-	isLarge := func(e edit) bool { return e.shift.Abs() > packet*3/2 }
-	if len(m.edits) > mostEdits && slices.ContainsFunc(m.edits, isLarge) {
+	if len(m.edits) > mostEdits && slices.ContainsFunc(m.edits, edit.isLarge) {
 		return fmt.Sprintf("its timing is wrong in %d places, and %s", len(m.edits), describe(m.edits))
 	}
 	// A packet that is played again can put a scrap of one signal in the next one's slot.
 	for i := 1; i+1 < len(m.signals); i++ {
 		s := m.signals[i]
 		isRepeated := s.symbol == m.signals[i-1].symbol || s.symbol == m.signals[i+1].symbol
-		isScrap := m.spanOf(s).Duration < m.rhythm.on/2 && slices.ContainsFunc(m.edits, isLarge)
+		isScrap := m.spanOf(s).Duration < m.rhythm.on/2 && slices.ContainsFunc(m.edits, edit.isLarge)
 		runsOn := s.first <= m.signals[i-1].last && m.rhythm.off > packet
 		if isRepeated && (isScrap || runsOn) {
 			return fmt.Sprintf("signal %d may be only a part of the one beside it", i+1)
@@ -209,15 +218,7 @@ func (m *message) choose(readings []reading, allows func(*reading) bool) {
 		readings = allowed
 	}
 	m.reading = readings[0]
-	isNear := func(other reading) bool {
-		margin := readingMargin
-		if !m.isSpill {
-			margin = keyMargin
-		} else if len(other.signals) != len(m.signals) && (m.blurred || slices.ContainsFunc(m.edits, func(e edit) bool { return e.isSlip })) {
-			margin = countMargin
-		}
-		return other.cost < m.cost+margin
-	}
+	isNear := func(other reading) bool { return other.cost < m.cost+m.marginOver(&other) }
 	near := slices.IndexFunc(readings[1:], isNear)
 	switch {
 	case !m.isWhole():
@@ -235,6 +236,22 @@ func (m *message) choose(readings []reading, allows func(*reading) bool) {
 		}
 	}
 	m.doubtAt = min(m.doubtAt, len(m.signals)-1)
+}
+
+// marginOver returns the lead that the chosen reading needs over another.
+func (m *message) marginOver(other *reading) float64 {
+	otherCount := len(other.signals) != len(m.signals)
+	switch {
+	case !m.isSpill:
+		return keyMargin
+	case otherCount && (m.blurred || slices.ContainsFunc(m.edits, func(e edit) bool { return e.isSlip })):
+		return countMargin
+	case !other.isWhole():
+		return readingMargin // it needs a signal to have vanished without a trace
+	case otherCount, slices.ContainsFunc(m.edits, edit.isLarge):
+		return damageMargin
+	}
+	return readingMargin
 }
 
 // describe says what is wrong with the timing at the first of some edits, if there is one.

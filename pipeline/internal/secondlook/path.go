@@ -25,6 +25,8 @@ type piece struct {
 	margin   float64
 	bySlot   bool // it has been named by filters matched to its whole length
 	onBeat   bool // the pause on one side of it is as the rhythm has it
+	// confirmed tells that the first look accepted it too, and so found its edges sharp.
+	confirmed bool
 	// mayResume tells that its tones never died away after the equal piece before it.
 	mayResume bool
 

@@ -13,14 +13,17 @@ import (
 // needs little evidence in a slot between two that are believed, and much where it is alone.
 func (l *look) sift(h *hearing) {
 	h.pieces = slices.DeleteFunc(h.pieces, func(p piece) bool { return h.isFaint(&p) && !l.confirms(h, &p) })
-	isClear := func(p piece) bool { return l.confirms(h, &p) || h.isLikeSender(&p) }
+	for i := range h.pieces {
+		h.pieces[i].confirmed = l.confirms(h, &h.pieces[i])
+	}
+	isClear := func(p piece) bool { return p.confirmed || h.isLikeSender(&p) }
 	r := fitRhythm(h.alphabet, slices.DeleteFunc(slices.Clone(h.pieces), func(p piece) bool { return !isClear(p) }))
 	fillsSlot := func(p piece) bool { return p.onBeat && p.Duration > r.on/3 && p.weaker > -slotEvidence }
 	isSure := func(p piece) bool {
 		isLong := p.Duration > r.on*5/4 && h.alphabet == mfAlphabet && isKP(p.symbol)
 		outOfStep := r.exists() && !p.onBeat && !isLong && p.weaker < 2*loneEvidence && p.snrDB < cleanSNRdB/2
 		keepsBeat := fillsSlot(p) && p.Duration > r.on*2/3 && p.weaker > slotEvidence && p.coherence > loneCoherence
-		return l.confirms(h, &p) || isClear(p) && !outOfStep || keepsBeat
+		return p.confirmed || isClear(p) && !outOfStep || keepsBeat
 	}
 	sure := slices.DeleteFunc(slices.Clone(h.pieces), func(p piece) bool { return !isSure(p) })
 	hasNeighbour := func(span pcm.Span) bool {

@@ -54,7 +54,7 @@ func fitRhythm(a *alphabet, pieces []piece) rhythm {
 // isPaced tells whether a sender works in whole packets, so that its signals have two lengths
 // a packet apart, and so do its pauses. Those are sorted, and misses are from the commonest.
 func isPaced(lengths, pauses, misses []time.Duration) bool {
-	const slack = 2 * leastJitter
+	const slack = 2 * ms
 	for _, times := range [][]time.Duration{lengths, pauses} {
 		isBroken := func(d time.Duration) bool { return (d - d.Round(packet)).Abs() > slack }
 		if slices.ContainsFunc(times, isBroken) || times[len(times)-1]-times[0] > packet+2*slack {

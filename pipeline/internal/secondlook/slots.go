@@ -144,7 +144,7 @@ func (h *hearing) readSlots(f *frames) {
 		// and so are those of a piece that has clearly moved as a whole.
 		slot, ok := r.slotAt(p.Start+p.Duration/2, h.pieces[:i], h.pieces[i+1:])
 		inside := i > 0 && i+1 < len(h.pieces)
-		if ok && noisy && inside && mostlyIn(p.Span, slot) && r.fits(slot, i-1, i+1) && !r.hasMoved(p, slot) {
+		if ok && noisy && !p.confirmed && inside && mostlyIn(p.Span, slot) && r.fits(slot, i-1, i+1) && !r.hasMoved(p, slot) {
 			r.place(p, slot)
 		}
 		r.rename(p, i-1, i+1)

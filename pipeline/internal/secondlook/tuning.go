@@ -164,9 +164,12 @@ const (
 	// readingMargin is the lead that a reading needs. It is more than one further edit,
 	// and less than an edit that also needs a coincidence.
 	readingMargin = 3.5
-	// countMargin is the lead that a spill needs over one with more or fewer signals, where
-	// the format allows both, if it has a slip or blurred edges. Larger edits can mimic those.
-	countMargin = 6.0
+	// damageMargin is the lead that a spill needs over one with more or fewer signals, or if it
+	// is clearly damaged. A second fault is then not rare, and can hide beside the first.
+	damageMargin = 5.1
+	// countMargin is the lead that a spill needs over one with more or fewer signals
+	// if it has a slip or blurred edges. Larger edits can mimic those.
+	countMargin = 6.5
 	// mostEdits is as many as a spill can have and still be trusted, unless all are small.
 	mostEdits = 3
 	// keyMargin is less than one further edit. Keys have no format to rule readings out, so
