@@ -87,6 +87,15 @@ func TestBorderlineSounds(t *testing.T) {
 		"busy, then a long burst":                 {padded(busy, on(2000, 0, 480, 620)), []string{"busy", "unknown"}},
 		"recall, with an extra stutter clipped":   {padded(recall[:3], on(60, 120, 350, 440), dial), []string{"recall-dial"}},
 		"a recorder with two beeps missing":       {padded(on(200, 14300, 1400), on(200, 43300, 1400), on(200, 0, 1400)), []string{"recorder-warning"}},
+		"a short note after a clean note":         {padded(on(300, 0, 350, 440), on(1000, 0, 480)), []string{"dial"}},
+		"a chord with a third note":               {padded(on(2000, 0, 350, 440, 523)), nil},
+		"dial tone that a note joins late":        {mix(padded(shortDial), play(quiet(900), on(300, 0, 523))), []string{"dial"}},
+		"a short chord between other sounds":      {padded(on(200, 0, 2100), on(300, 0, 350, 440), on(200, 0, 2100)), []string{"dial"}},
+		"a SIT with a blip for its last segment":  {padded(intercept[:2], on(85, 0, 1776.7)), []string{"sit"}},
+		"a SIT's first segment held too long":     {padded(on(700, 0, 913.8), intercept[1:]), nil},
+		"a SIT with a short middle segment":       {padded(intercept[:1], on(130, 0, 1370.6), intercept[2:]), nil},
+		"notes of two pitches, evenly spaced":     {padded(times(2, append(on(500, 500, 1004), on(500, 500, 1400)...))), nil},
+		"one recorder beep between two rings":     {mix(padded(on(1000, 3000, 440, 480), on(1000, 300, 440, 480)), play(quiet(1500), on(200, 0, 1400))), []string{"ringback", "recorder-warning"}},
 		"reorder with two bursts missing":         {padded(reorder, quiet(1000), reorder), []string{"reorder"}},
 		"busy with one burst missing":             {padded(busy, quiet(1000), busy), []string{"busy"}},
 		"busy with two bursts missing":            {padded(busy, quiet(2000), busy), []string{"busy", "busy"}},
@@ -114,6 +123,14 @@ func TestAnnouncementsThatDependOnWhatElseCouldCome(t *testing.T) {
 	})
 	assert.Empty(t, began(cfg, on(1500, 0, 350, 440)))
 	assert.Equal(t, []string{"dial"}, began(cfg, on(2600, 0, 350, 440)))
+}
+
+func TestAFirstBurstThatLostAPacketIsFound(t *testing.T) {
+	for lostAt := 320; lostAt <= 360; lostAt += 10 {
+		x := padded(recall)
+		clear(x[8*lostAt:][:160])
+		requireHeard(t, hear(t, x), heard{"recall-dial", 300, 2400})
+	}
 }
 
 func TestOldBusyIsReportedAtItsCarrier(t *testing.T) {

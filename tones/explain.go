@@ -7,8 +7,8 @@ import (
 	"github.com/trunktone/trunktone/pcm"
 )
 
-// String words the worst flaw.
-func (v verdict) String() string {
+// reason words the worst flaw.
+func (v verdict) reason() string {
 	switch flaws(1) << bits.Len16(uint16(v.flaws)) >> 1 {
 	case offFrequency:
 		return fmt.Sprintf("%.1f %% off frequency; the limit is %.1f", v.got, v.limit)
@@ -51,7 +51,7 @@ func (d *Detector) reject(b *burst) {
 	if !d.plan.cfg.Explain || b.isScrap() {
 		return
 	}
-	name, why, length := b.nearest.name, b.verdict.String(), b.length().Round(ms).Milliseconds()
+	name, why, length := b.nearest.name, b.reason(), b.length().Round(ms).Milliseconds()
 	if b.isClean() {
 		why = fmt.Sprintf("a burst of %d ms at %.0f Hz fits no cadence by itself", length, b.freqHz[0])
 		if name == Milliwatt {
