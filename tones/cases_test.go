@@ -133,6 +133,22 @@ func TestAFirstBurstThatLostAPacketIsFound(t *testing.T) {
 	}
 }
 
+func TestOnAndOffTimesLeaveOutTheCutBursts(t *testing.T) {
+	events := hear(t, padded(on(220, 500, 480, 620), on(560, 440, 480, 620), on(480, 520, 480, 620), on(200, 0, 480, 620)))
+	require.Equal(t, []string{"busy"}, names(events))
+	assert.InDelta(t, 520, millis(events[0].On), 5)
+	assert.InDelta(t, (500+440+520)/3.0, millis(events[0].Off), 5)
+}
+
+func TestARunTakesNoBurstThatIsOutOfPlace(t *testing.T) {
+	underSpeech := func(x []float32, atMs, ms float64) []float32 { return mix(x, play(quiet(atMs), on(ms, 0, 800, 1200))) }
+	requireHeard(t, hear(t, underSpeech(padded(busy, busy[:1]), 3300, 500)), heard{"busy", 300, 3800})
+	requireHeard(t, hear(t, underSpeech(padded(busy, quiet(250), busy[:1]), 3550, 500)), heard{"busy", 300, 2800})
+	requireHeard(t, hear(t, underSpeech(padded(busy, on(200, 0, 480, 620)), 3300, 200)), heard{"busy", 300, 2800})
+	requireHeard(t, hear(t, padded(dial, quiet(100), on(100, 0, 350, 440))), heard{"dial", 300, 2300})
+	requireHeard(t, hear(t, padded(dial, quiet(200), dial)), heard{"dial", 300, 2300}, heard{"dial", 2500, 4500})
+}
+
 func TestOldBusyIsReportedAtItsCarrier(t *testing.T) {
 	events := hear(t, padded(times(3, on(500, 500, 480, 600, 720))))
 	require.Len(t, events, 1)
