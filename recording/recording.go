@@ -9,8 +9,8 @@
 // An [RTPDecoder] does the same for a gateway, which hands it the RTP packets of a
 // call as they arrive.
 //
-// Memory does not grow with the length of a recording. The one exception is an
-// A/B log that is a stream or is sorted by channel, whose changes are all kept.
+// Memory does not grow with the length of a recording. A long A/B log that is a
+// stream, or is sorted by channel, goes through a temporary file.
 package recording
 
 import (

@@ -35,7 +35,7 @@ func withInstallHelp(err error) error {
 		return err
 	}
 	return fmt.Errorf(`%w. To add it, install PortAudio:
-  sudo apt-get install gcc pkg-config portaudio19-dev libasound2-plugins   # Debian, Ubuntu
+  sudo apt-get install gcc pkg-config portaudio19-dev libasound2-dev libasound2-plugins   # Debian, Ubuntu
   brew install pkg-config portaudio                                        # macOS (untried)
   pacman -S mingw-w64-ucrt-x86_64-{gcc,pkgconf,portaudio,go}               # Windows, in MSYS2 UCRT64 (untried)
 and then, in a clone of trunktone:
