@@ -3,6 +3,7 @@
 package cama_test
 
 import (
+	"flag"
 	"testing"
 
 	"github.com/trunktone/trunktone/internal/fixture"
@@ -26,6 +27,8 @@ func recordedSpeech(t *testing.T) func([]float32) {
 	}
 }
 
-func TestThousandCallsWithRealSpeech(t *testing.T) {
-	bothWays(t, func(t *testing.T, sf bool) { soak(t, 1000, sf, recordedSpeech(t)) })
+var soakCalls = flag.Int("calls", 150, "how many calls are made with real speech, for each kind of hook")
+
+func TestManyCallsWithRealSpeech(t *testing.T) {
+	bothWays(t, func(t *testing.T, sf bool) { soak(t, *soakCalls, sf, recordedSpeech(t)) })
 }

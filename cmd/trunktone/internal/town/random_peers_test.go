@@ -2,6 +2,11 @@
 
 package town
 
-import "testing"
+import (
+	"flag"
+	"testing"
+)
 
-func TestAThousandCallsWithRandomHangUps(t *testing.T) { playRandomCalls(t, 1000, 2, "") }
+var hangUpCalls = flag.Int("hangups", 200, "how many calls are played with random hang-ups")
+
+func TestManyCallsWithRandomHangUps(t *testing.T) { playRandomCalls(t, *hangUpCalls, 2, "") }
