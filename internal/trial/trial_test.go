@@ -20,6 +20,9 @@ func speech(t *testing.T) (samples []float32) {
 }
 
 func tally(t *testing.T, kind testvectors.Kind, line testvectors.Line, voice []float32, messages uint64) (tally trial.Tally) {
+	if line.NeedsCodec {
+		messages /= 3 // each runs two programs
+	}
 	for seed := range messages {
 		sent, samples, err := trial.Send(kind, seed, line, voice)
 		require.NoError(t, err)
