@@ -196,6 +196,9 @@ func (l *look) bestMessages(hearings []*hearing) (messages []message) {
 		}
 	}
 	for _, run := range splitAtPauses(best.alphabet, best.pieces) {
+		if l.isPartOfOther(best.alphabet, run) {
+			continue
+		}
 		m := l.readRun(best, run)
 		// The same sounds may be other symbols from another sender, as DTMF 3 is MF 7.
 		if i := slices.IndexFunc(hearings[1:], func(h *hearing) bool { return h.rivals(best) }); i >= 0 {

@@ -81,3 +81,23 @@ func (l *look) isProven(h *hearing, pieces []piece) bool {
 			return dsp.Decibels(min(p.power[0], p.power[1]) / 2 / limits.LeastLevel.Power())
 		}) > 0
 }
+
+// isPartOfOther tells whether some pieces are better taken as the first look took them. That is
+// so if it accepted any as the other alphabet only, along with more such pulses close by. A
+// sender whose tones are off in opposite directions has some that fit either alphabet.
+func (l *look) isPartOfOther(a *alphabet, run []piece) bool {
+	near := between(run[0].Start-2*longestEdit, run[len(run)-1].End()+2*longestEdit)
+	var inside, beside int
+	for i := range l.reports {
+		r := &l.reports[i]
+		if !r.accepted() || r.alphabet == a || overlap(r.Span, near) <= 0 || l.isAccepted(r.Span, a) {
+			continue
+		}
+		if slices.ContainsFunc(run, func(p piece) bool { return overlap(p.Span, r.Span) > 0 }) {
+			inside++
+		} else {
+			beside++
+		}
+	}
+	return 2*inside > len(run) && beside > 0
+}
