@@ -75,6 +75,7 @@ func TestALIOverTwoVirtualCallsOutlastsAnOutage(t *testing.T) {
 		require.NoError(t, result.Err)
 		assert.Contains(t, result.Lines(), address)
 
+		time.Sleep(time.Second) // for the same reply to finish coming on the other circuit
 		cut.Store(true)
 		assert.ErrorIs(t, ask().Err, ali.ErrNoAnswer)
 		time.Sleep(5 * time.Minute)
